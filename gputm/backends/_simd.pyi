@@ -1,0 +1,37 @@
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import NDArray
+
+_Array = NDArray[Any]
+
+def levels() -> list[str]: ...
+
+class Engine:
+    def __init__(self, level: str, threads: int, /) -> None: ...
+    def analyse(
+        self,
+        source: Sequence[_Array],
+        sampling: bytes,
+        decoding: bytes,
+        tables: bytes,
+        span_px: int,
+        blocks: _Array,
+        summary: _Array,
+    ) -> None: ...
+    def curves(
+        self, frames: Sequence[_Array], now: int, nearness: _Array, adaptation: bytes, table: _Array, gains: _Array
+    ) -> None: ...
+    def apply(
+        self,
+        source: Sequence[_Array],
+        source_sampling: bytes,
+        decoding: bytes,
+        tables: bytes,
+        gains: _Array,
+        grid: bytes,
+        finish: bytes,
+        encoding: bytes,
+        target: Sequence[_Array],
+        target_sampling: bytes,
+    ) -> None: ...

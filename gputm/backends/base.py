@@ -1,0 +1,37 @@
+"""What every back end does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gputm.colour.transfer import Floats
+from gputm.grid import Adaptation, CurveGrid, Finish, Histograms, Metering
+from gputm.picture import Format, Picture
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Analysis:
+    # Rows × columns × (count, position sum, texture sum, count below) × knots, where the back end keeps it.
+    blocks: Any
+    # A call, so that a GPU can work on until the host needs them.
+    histograms: Callable[[], Histograms]
+
+
+class Backend(ABC):
+    name: str
+    detail: str  # the SIMD level or the card
+
+    @abstractmethod
+    def analyse(self, picture: Picture, metering: Metering) -> Analysis: ...
+
+    @abstractmethod
+    def curves(self, blocks: Sequence[Any], now: int, nearness: Floats, adaptation: Adaptation, table: Floats) -> Any:
+        """Blend, adapt and curves: the gains for `blocks[now]`, given its neighbours in time, oldest first.
+
+        `table` is log2 display light, by knot and by the adaptation level's offset from that knot.
+        """
+
+    @abstractmethod
+    def apply(self, picture: Picture, metering: Metering, grid: CurveGrid, finish: Finish, output: Format) -> Picture:
+        """A new picture, whose memory is not used again while anything refers to it."""

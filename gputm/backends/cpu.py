@@ -1,0 +1,63 @@
+"""The SIMD back end: a thin layer over the C++ extension in kernels/cpu."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gputm.backends import _simd, records
+from gputm.backends.base import Analysis, Backend
+from gputm.backends.buffers import HostPool
+from gputm.colour.conversion import to_light
+from gputm.colour.transfer import Floats
+from gputm.grid import KNOTS, Adaptation, CurveGrid, Finish, Metering
+from gputm.picture import Format, Picture
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+
+    def __init__(self, threads: int, level: str | None = None) -> None:
+        self.detail = level or _simd.levels()[0]
+        self._engine = _simd.Engine(self.detail, threads)
+        self._pictures, self._statistics = HostPool(), HostPool()
+
+    def analyse(self, picture: Picture, metering: Metering) -> Analysis:
+        size = picture.width, picture.height
+        blocks = self._statistics.array((*metering.blocks(*size), 4, len(KNOTS)), np.float32)
+        summary = np.empty(records.SUMMARY_SIZE, np.int32)
+        self._engine.analyse(*_source(picture, metering), metering.span_px(*size), blocks, summary)
+        return Analysis(blocks, lambda: records.histograms(summary))
+
+    def curves(self, blocks: Sequence[Any], now: int, nearness: Floats, adaptation: Adaptation, table: Floats) -> Any:
+        gains = np.empty((*blocks[now].shape[:2], len(KNOTS)), np.float32)
+        settings = records.adaptation(adaptation).tobytes()
+        self._engine.curves(blocks, now, _packed(nearness), settings, _packed(table), gains)
+        return gains
+
+    def apply(self, picture: Picture, metering: Metering, grid: CurveGrid, finish: Finish, output: Format) -> Picture:
+        result = self._pictures.picture_like(picture, output)
+        self._engine.apply(
+            *_source(picture, metering),
+            _packed(grid.gains),
+            records.grid_shape(grid).tobytes(),
+            records.finish(finish).tobytes(),
+            records.encoding(output).tobytes(),
+            result.channels,
+            records.sampling(output.layout).tobytes(),
+        )
+        return result
+
+
+def _source(picture: Picture, metering: Metering) -> tuple[Sequence[Any], bytes, bytes, bytes]:
+    steps = to_light(picture.colour, picture.layout.bits, picture.layout.shift_bits)
+    return (
+        picture.channels,
+        records.sampling(picture.layout).tobytes(),
+        records.decoding(steps, metering.peak_weight).tobytes(),
+        records.tables(steps).tobytes(),
+    )
+
+
+def _packed(values: Floats) -> Floats:
+    return np.ascontiguousarray(values, np.float32)

@@ -1,0 +1,169 @@
+"""Packs the records of kernels/records.h for the compiled back ends."""
+
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gputm import grid
+from gputm.colour import conversion
+from gputm.colour.transfer import TO_LINEAR, Floats
+from gputm.grid import Adaptation, CurveGrid, Finish, Histograms
+from gputm.picture import Format, Layout
+
+Record = NDArray[np.void]
+
+SUMMARY_SIZE = len(grid.BINS) + grid.ZONES**2 * len(grid.KNOTS)
+
+_ROOT_TERMS = 7
+_TRANSFER_STEPS = 1024
+_LINEAR, _ROOT_POLYNOMIAL, _TABULATED = range(3)
+_DISPLAY_CURVES = {"sdr": 0, "srgb": 1}
+
+# The signal up to which the polynomial is constant: HLG is exactly a square there, and PQ nearly.
+_ROOT_KNEES = {"pq": 0.04, "hlg": 0.5}
+
+SAMPLING = np.dtype([("shift_x", "i4"), ("shift_y", "i4"), ("offset_x", "f4"), ("offset_y", "f4")])
+CHANNEL = np.dtype([("address", "u8"), ("pitch_bytes", "i4"), ("step", "i4")])
+PLANES = np.dtype(
+    [
+        ("channel", CHANNEL, 3),
+        ("chroma", SAMPLING),
+        ("width", "i4"),
+        ("height", "i4"),
+        ("sample_type", "i4"),
+        ("span_px", "i4"),
+    ]
+)
+DECODING = np.dtype(
+    [
+        ("reshaped", "i4"),
+        ("to_signal", "f4", (3, 4)),
+        ("transfer", "i4"),
+        ("root_knee", "f4"),
+        ("root", "f4", _ROOT_TERMS),
+        ("ootf_weights", "f4", 3),
+        ("ootf_exponent", "f4"),
+        ("to_bt709", "f4", (3, 3)),
+        ("peak_weight", "f4"),
+    ]
+)
+PIECE = np.dtype([("cross_order", "i4"), ("terms", "f4", 22)])
+RESHAPING_CURVE = np.dtype([("piece_count", "i4"), ("pivots", "f4", 9), ("pieces", PIECE, 8)])
+TABLES = np.dtype([("unit_per_code", "f4"), ("reshaping", RESHAPING_CURVE, 3), ("transfer", "f4", _TRANSFER_STEPS + 2)])
+ADAPTATION = np.dtype(
+    [
+        ("likeness_per_knot", "f4"),
+        ("block_taps", "f4", grid.BLUR_REACH_BLOCKS + 1),
+        ("knot_taps", "f4", len(grid.KNOTS)),
+        ("knot_reach", "i4"),
+        ("smooth_stops", "f4"),
+        ("gate_per_stop", "f4"),
+        ("offsets_per_knot", "f4"),
+    ]
+)
+GRID_SHAPE = np.dtype(
+    [("rows", "i4"), ("columns", "i4"), ("knots", "i4"), ("blocks_per_px", "f4"), ("edge_sharpness", "f4")]
+)
+FINISH = np.dtype([(name, "f4") for name in Finish.__dataclass_fields__])
+ENCODING = np.dtype(
+    [("curve", "i4"), ("to_codes", "f4", (3, 4)), ("dither_codes", "f4"), ("top_code", "f4"), ("shift_bits", "i4")]
+)
+
+
+def _record(dtype: np.dtype[np.void], *values: Any) -> Record:
+    return np.array(values, dtype)
+
+
+@cache
+def _root_polynomial(transfer: str) -> Floats:
+    """The fit of (light / signal²)^¼ with the least worst relative error. Errors far below one nit count less."""
+    signal = np.linspace(0.002, 1, 250)
+    light = TO_LINEAR[transfer](signal)
+    visibility = np.sqrt(light / (light + 1e-4 * light[-1]))
+    powers = np.vander(np.maximum(signal - _ROOT_KNEES[transfer], 0), _ROOT_TERMS, increasing=True)
+    design = powers * (visibility / (light / signal**2) ** 0.25)[:, None]
+    weights = np.ones_like(signal)
+    for _ in range(4):  # Lawson's iteration
+        terms = np.linalg.lstsq(design * weights[:, None], visibility * weights)[0]
+        weights *= np.sqrt(np.abs(design @ terms - visibility) + 1e-6)
+    return terms
+
+
+@lru_cache(maxsize=32)
+def decoding(steps: conversion.ToLight, peak_weight: float) -> Record:
+    fitted = steps.transfer in _ROOT_KNEES
+    return _record(
+        DECODING,
+        bool(steps.reshaping),
+        steps.to_signal,
+        _ROOT_POLYNOMIAL if fitted else _LINEAR if steps.transfer == "linear" else _TABULATED,
+        _ROOT_KNEES.get(steps.transfer, 0),
+        _root_polynomial(steps.transfer) if fitted else 0,
+        steps.ootf_weights,
+        steps.ootf_exponent,
+        steps.to_bt709,
+        peak_weight,
+    )
+
+
+@lru_cache(maxsize=32)
+def tables(steps: conversion.ToLight) -> Record:
+    record = np.zeros((), TABLES)
+    record["unit_per_code"] = steps.unit_per_code
+    record["transfer"] = TO_LINEAR[steps.transfer](np.arange(_TRANSFER_STEPS + 2) / _TRANSFER_STEPS)
+    for curve, packed in zip(steps.reshaping, record["reshaping"], strict=False):
+        packed["piece_count"] = len(curve.pieces)
+        packed["pivots"][: len(curve.pivots)] = curve.pivots
+        for piece, slot in zip(curve.pieces, packed["pieces"], strict=False):
+            slot["cross_order"] = piece.cross_order
+            slot["terms"][: len(piece.terms)] = piece.terms
+    return record
+
+
+@lru_cache(maxsize=32)
+def sampling(layout: Layout) -> Record:
+    return _record(SAMPLING, *layout.chroma_shift, *layout.chroma_offset)
+
+
+@lru_cache(maxsize=32)
+def adaptation(settings: Adaptation) -> Record:
+    taps = settings.knot_taps()
+    return _record(
+        ADAPTATION,
+        grid.KNOT_STOPS / settings.likeness_stops,
+        settings.block_taps(),
+        np.pad(taps, (0, len(grid.KNOTS) - len(taps))),
+        len(taps) - 1,
+        settings.smooth_stops,
+        1 / (settings.textured_stops - settings.smooth_stops),
+        grid.KNOT_STOPS / settings.reach_stops * (len(grid.OFFSETS) // 2),
+    )
+
+
+def grid_shape(curves: CurveGrid) -> Record:
+    return _record(GRID_SHAPE, *curves.gains.shape, curves.blocks_per_px, curves.edge_sharpness)
+
+
+def finish(settings: Finish) -> Record:
+    return _record(FINISH, *(getattr(settings, name) for name in Finish.__dataclass_fields__))
+
+
+@lru_cache(maxsize=32)
+def encoding(output: Format) -> Record:
+    layout = output.layout
+    assert layout.bits, "output samples are integers"
+    return _record(
+        ENCODING,
+        _DISPLAY_CURVES[output.colour.transfer],
+        conversion.to_codes(output.colour, layout.bits),
+        grid.DITHER_CODES,
+        2**layout.bits - 1,
+        layout.shift_bits,
+    )
+
+
+def histograms(summary: NDArray[np.int32]) -> Histograms:
+    counts = summary.astype(np.float64)
+    return Histograms(counts[: len(grid.BINS)], counts[len(grid.BINS) :].reshape(grid.ZONES**2, -1))

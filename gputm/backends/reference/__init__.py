@@ -1,0 +1,32 @@
+"""The oracle: every stage in plain float64 NumPy, written to be read rather than to be fast."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from gputm.backends.base import Analysis, Backend
+from gputm.backends.buffers import HostPool
+from gputm.backends.reference import analyse, curves, render
+from gputm.colour.transfer import Floats
+from gputm.grid import Adaptation, CurveGrid, Finish, Metering
+from gputm.picture import Format, Picture
+
+
+class ReferenceBackend(Backend):
+    name = "reference"
+    detail = "float64"
+
+    def __init__(self) -> None:
+        self._pictures = HostPool()
+
+    def analyse(self, picture: Picture, metering: Metering) -> Analysis:
+        blocks, histograms = analyse.analyse(picture, metering)
+        return Analysis(blocks, lambda: histograms)
+
+    def curves(self, blocks: Sequence[Any], now: int, nearness: Floats, adaptation: Adaptation, table: Floats) -> Any:
+        blended = curves.blend(blocks, now, nearness, adaptation)
+        return curves.gains(curves.adaptation_offsets(blended, adaptation), adaptation, table)
+
+    def apply(self, picture: Picture, metering: Metering, grid: CurveGrid, finish: Finish, output: Format) -> Picture:
+        result = self._pictures.picture_like(picture, output)
+        render.store(render.to_codes(render.display_light(picture, metering, grid, finish), output), result)
+        return result

@@ -1,0 +1,83 @@
+"""The apply pass."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gputm.backends.reference import decode
+from gputm.colour import conversion
+from gputm.colour.transfer import TO_SIGNAL, Floats
+from gputm.grid import DITHER_CODES, HIGHEST_STOPS, LOWEST_STOPS, CurveGrid, Finish, Metering
+from gputm.picture import Format, Picture
+
+
+def display_light(picture: Picture, metering: Metering, grid: CurveGrid, finish: Finish) -> Floats:
+    rgb = decode.nits(decode.full_size_codes(picture), picture)
+    stops = decode.intensity_stops(rgb, metering.peak_weight)
+    return fit_display(rgb, stops, 2 ** slice_grid(grid, stops), finish)
+
+
+def slice_grid(grid: CurveGrid, stops: Floats) -> Floats:
+    """Each pixel's log gain, interpolated between four blocks and two knots."""
+    gains = np.asarray(grid.gains, np.float64)
+    corners = []
+    for pixel, count in zip(np.ogrid[: stops.shape[0], : stops.shape[1]], gains.shape, strict=False):
+        position = np.clip((pixel + 0.5) * grid.blocks_per_px - 0.5, 0, count - 1)
+        share = np.clip((position % 1 - 0.5) * grid.edge_sharpness + 0.5, 0, 1)
+        corners.append([(position.astype(int), 1 - share), (np.minimum(position.astype(int) + 1, count - 1), share)])
+    position = np.interp(stops, [LOWEST_STOPS, HIGHEST_STOPS], [0, gains.shape[2] - 1])
+    below = np.minimum(position.astype(int), gains.shape[2] - 2)
+    knots = [(below, below + 1 - position), (below + 1, position - below)]
+    return np.sum([a * b * c * gains[y, x, knot] for y, a in corners[0] for x, b in corners[1] for knot, c in knots], 0)
+
+
+def fit_display(rgb: Floats, stops: Floats, gain: Floats, finish: Finish) -> Floats:
+    """Display light from 0 to 1. docs/how-it-works.md explains each step."""
+    if finish.colour_exponent != 1:
+        grey = np.maximum(decode.luminance(rgb), 1e-12)[..., None]
+        rgb = grey * np.clip(rgb / grey, 1e-12, 100) ** finish.colour_exponent
+    grey = decode.luminance(rgb)[..., None]
+    rgb = grey + finish.saturation * (rgb - grey)
+    top = np.maximum(rgb.max(-1, keepdims=True), 1e-12)
+    ratios, level = rgb / top, top * gain[..., None]
+
+    lift = finish.lift * np.maximum(-ratios.min(-1, keepdims=True), 0)
+    ratios = _soft_floor(ratios + lift, finish.floor_width)
+
+    heat = (stops[..., None] - finish.core_stops) * finish.core_per_stop - (1 - grey / top) * finish.core_per_darkness
+    white = np.maximum(heat, 0) ** 2 + finish.overflow_whitening * np.maximum(level - 1, 0)
+    return np.minimum(level, 1) * (ratios + white) / (1 + lift + white)
+
+
+def to_codes(light: Floats, output: Format) -> list[Floats]:
+    """The three channels at their own sizes, not yet rounded."""
+    matrix = conversion.to_codes(output.colour, output.layout.bits)
+    return subsample(TO_SIGNAL[output.colour.transfer](light) @ matrix[:, :3].T + matrix[:, 3], output)
+
+
+def subsample(codes: Floats, output: Format) -> list[Floats]:
+    """Chroma is sited on the left pixel of two, and midway between two rows."""
+    chroma = codes[..., 1:]
+    halve_x, halve_y = output.layout.chroma_shift
+    if halve_y:
+        padded = np.pad(chroma, ((0, 1), (0, 0), (0, 0)), "edge")
+        chroma = (padded[:-1:2] + padded[1::2]) / 2
+    if halve_x:
+        padded = np.pad(chroma, ((0, 0), (1, 1), (0, 0)), "edge")
+        chroma = (padded[:, :-2:2] + 2 * padded[:, 1:-1:2] + padded[:, 2::2]) / 4
+    return [codes[..., 0], chroma[..., 0], chroma[..., 1]]
+
+
+def store(channels: Sequence[Floats], target: Picture) -> None:
+    """Rounds with the R2 low-discrepancy sequence as the dither."""
+    layout = target.layout
+    assert layout.bits, "output samples are integers"
+    for codes, stored in zip(channels, target.channels, strict=True):
+        y, x = np.ogrid[: codes.shape[0], : codes.shape[1]]
+        phase = ((x * 0xC13FA9A9 + y * 0x91E10DA5) / 2**32 + 0.5) % 1 - 0.5
+        rounded = np.clip(codes + DITHER_CODES * phase + 0.5, 0, 2**layout.bits - 1).astype(np.int64)
+        stored[:] = rounded << layout.shift_bits
+
+
+def _soft_floor(x: Floats, width: float) -> Floats:
+    return np.where(x >= width, x, np.maximum(x + width, 0) ** 2 / (4 * width))

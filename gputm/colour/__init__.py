@@ -1,0 +1,1 @@
+"""Colour science in float64. It imports nothing else of gputm."""

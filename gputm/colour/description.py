@@ -1,0 +1,58 @@
+"""What a picture's samples mean."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from gputm.colour.primaries import Chromaticities
+
+Rows = tuple[tuple[float, ...], ...]
+
+# Graded light is meant for a display as it is. Scene light has no absolute level. SDR is mapped already.
+Kind = Literal["graded", "scene", "sdr"]
+
+
+@dataclass(frozen=True, slots=True)
+class Piece:
+    """With `cross_order` 0, the terms of a quadratic in one channel.
+
+    Otherwise a constant, then seven terms for each power up to that order, which multiply
+    a, b, c, ab, ac, bc and abc of the three channels.
+    """
+
+    cross_order: int
+    terms: tuple[float, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class ReshapingCurve:
+    pivots: tuple[float, ...]  # one more than the pieces, from 0 to 1
+    pieces: tuple[Piece, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class DolbyMapping:
+    """How one Dolby Vision frame without a compatible base layer becomes light."""
+
+    curves: tuple[ReshapingCurve, ...]
+    offsets: tuple[float, ...]
+    to_signal: Rows
+    to_lms: Rows
+
+
+@dataclass(frozen=True, slots=True)
+class Colour:
+    transfer: str  # a key of transfer.TO_LINEAR
+    primaries: str | Chromaticities = "bt709"
+    matrix: str = "rgb"
+    full_range: bool = True
+    scene_referred: bool = False
+    nits_per_unit: float = 1.0  # places linear light on the brightness axis
+    dolby: DolbyMapping | None = None
+
+    @property
+    def kind(self) -> Kind:
+        return "sdr" if self.transfer in ("sdr", "srgb") else "scene" if self.scene_referred else "graded"
+
+
+SDR_VIDEO = Colour("sdr", "bt709", "bt709", full_range=False)
+SDR_RGB = Colour("sdr")

@@ -1,0 +1,43 @@
+"""RGB primaries, and the matrices between them."""
+
+import numpy as np
+
+from gputm.colour.transfer import Floats
+
+# CIE xy of red, green, blue and white.
+Chromaticities = tuple[float, ...]
+
+_D65 = (0.3127, 0.3290)
+_ILLUMINANT_C = (0.310, 0.316)
+
+PRIMARIES: dict[str, Chromaticities] = {
+    "bt709": (0.64, 0.33, 0.30, 0.60, 0.15, 0.06, *_D65),
+    "bt2020": (0.708, 0.292, 0.170, 0.797, 0.131, 0.046, *_D65),
+    "p3": (0.68, 0.32, 0.265, 0.69, 0.15, 0.06, *_D65),
+    "dci-p3": (0.68, 0.32, 0.265, 0.69, 0.15, 0.06, 0.314, 0.351),
+    "bt470m": (0.67, 0.33, 0.21, 0.71, 0.14, 0.08, *_ILLUMINANT_C),
+    "bt470bg": (0.64, 0.33, 0.29, 0.60, 0.15, 0.06, *_D65),
+    "smpte170m": (0.63, 0.34, 0.31, 0.595, 0.155, 0.07, *_D65),
+    "film": (0.681, 0.319, 0.243, 0.692, 0.145, 0.049, *_ILLUMINANT_C),
+    "ebu3213": (0.63, 0.34, 0.295, 0.605, 0.155, 0.077, *_D65),
+    "xyz": (1, 0, 0, 1, 0, 0, 1 / 3, 1 / 3),
+}
+
+BT709_LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
+
+_BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
+
+
+def to_xyz(primaries: str | Chromaticities) -> Floats:
+    x, y = np.reshape(PRIMARIES[primaries] if isinstance(primaries, str) else primaries, (4, 2)).T
+    xyz = np.array([x, y, 1 - x - y])
+    return xyz[:, :3] * np.linalg.solve(xyz[:, :3], xyz[:, 3] / y[3])
+
+
+def to_bt709(primaries: str | Chromaticities) -> Floats:
+    """The matrix for linear light. White stays white, except in XYZ, which has no white of its own."""
+    source, target = to_xyz(primaries), to_xyz("bt709")
+    if not np.allclose(source, np.eye(3), atol=1e-3):
+        cone_gains = (_BRADFORD @ target.sum(1)) / (_BRADFORD @ source.sum(1))
+        source = np.linalg.solve(_BRADFORD, cone_gains[:, None] * _BRADFORD @ source)
+    return np.linalg.solve(target, source)

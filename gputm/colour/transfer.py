@@ -1,0 +1,70 @@
+"""Transfer functions. Signals run from 0 to 1."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[Any]  # float32 or float64
+
+DISPLAY_GAMMA = 2.4
+REFERENCE_WHITE_NITS = 203.0  # ITU-R BT.2408
+
+# HLG is decoded for the 1000-nit reference display, whose system gamma is 1.2.
+HLG_PEAK_NITS = 1000.0
+HLG_SYSTEM_GAMMA = 1.2
+
+_M1, _M2, _C1, _C2, _C3 = 2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392 / 128
+_HLG_A = 0.17883277
+_HLG_B = 1 - 4 * _HLG_A
+_HLG_C = 0.5 - _HLG_A * np.log(4 * _HLG_A)
+
+
+def pq_to_nits(signal: ArrayLike) -> Floats:
+    """The SMPTE ST 2084 EOTF."""
+    root = np.clip(signal, 0, 1) ** (1 / _M2)
+    return 10000 * (np.maximum(root - _C1, 0) / (_C2 - _C3 * root)) ** (1 / _M1)
+
+
+def nits_to_pq(nits: ArrayLike) -> Floats:
+    root = (np.clip(nits, 0, 10000) / 10000) ** _M1
+    return ((_C1 + _C2 * root) / (1 + _C3 * root)) ** _M2
+
+
+def hlg_to_scene(signal: ArrayLike) -> Floats:
+    """The inverse of the ITU-R BT.2100 HLG OETF: scene light from 0 to 1."""
+    signal = np.clip(signal, 0, 1)
+    return np.where(signal <= 0.5, signal**2 / 3, (np.exp((signal - _HLG_C) / _HLG_A) + _HLG_B) / 12)
+
+
+def bt1886_to_light(signal: ArrayLike) -> Floats:
+    """What a reference display with a perfect black shows. It is not the inverse of the BT.709 camera curve."""
+    return np.clip(signal, 0, 1) ** DISPLAY_GAMMA
+
+
+def light_to_bt1886(light: ArrayLike) -> Floats:
+    return np.clip(light, 0, 1) ** (1 / DISPLAY_GAMMA)
+
+
+def srgb_to_light(signal: ArrayLike) -> Floats:
+    """IEC 61966-2-1."""
+    signal = np.clip(signal, 0, 1)
+    return np.where(signal <= 0.04045, signal / 12.92, ((signal + 0.055) / 1.055) ** 2.4)
+
+
+def light_to_srgb(light: ArrayLike) -> Floats:
+    light = np.clip(light, 0, 1)
+    return np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+
+
+# From a signal to linear light: nits for PQ, otherwise 1 at white.
+TO_LINEAR: dict[str, Callable[[ArrayLike], Floats]] = {
+    "pq": pq_to_nits,
+    "hlg": hlg_to_scene,
+    "sdr": bt1886_to_light,
+    "srgb": srgb_to_light,
+    "linear": np.asarray,
+}
+
+TO_SIGNAL: dict[str, Callable[[ArrayLike], Floats]] = {"sdr": light_to_bt1886, "srgb": light_to_srgb}

@@ -1,0 +1,9 @@
+"""The errors that gputm raises. Each message names the cause and what to do."""
+
+
+class Error(Exception):
+    """A job could not be done."""
+
+
+class UsageError(Error, ValueError):
+    """The call itself is wrong: a bad value, or options that do not go together."""

@@ -1,0 +1,30 @@
+"""What an operator is."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from gputm.colour.transfer import Floats
+from gputm.grid import Metering
+from gputm.operators.scene import Scene
+
+# A global curve, from stops of intensity to display light. 1 is white; it need not stop there.
+Anchor = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True, slots=True)
+class Parameter:
+    name: str
+    default: float
+    low: float
+    high: float
+    help: str
+
+
+@dataclass(frozen=True, slots=True)
+class Operator:
+    name: str
+    summary: str
+    source: str
+    anchor: Callable[[Scene, Mapping[str, float]], Anchor]
+    parameters: tuple[Parameter, ...] = ()
+    metering: Metering = Metering()  # noqa: RUF009 - it is frozen

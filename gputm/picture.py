@@ -1,0 +1,78 @@
+"""The one picture type that passes between stages."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gputm.colour.description import Colour
+
+# Every common frame rate and time base is a whole number of these ticks, so offsets between frames are exact.
+TICKS_PER_SECOND = 705_600_000
+
+LONGEST_SIDE_PX = 16384
+
+# A two-dimensional NumPy or CuPy array. It knows its address, pitch, step and device, and keeps its owner alive.
+Channel = Any
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """How samples are stored. Chroma sample i lies at luma position (i << chroma_shift) + chroma_offset."""
+
+    bits: int | None  # None for float32
+    shift_bits: int = 0  # P010 keeps its ten bits at the top of sixteen
+    chroma_shift: tuple[int, int] = (0, 0)  # x, y
+    chroma_offset: tuple[float, float] = (0.0, 0.5)
+    interleaved: int = 1  # channels that share the last plane: 2 in NV12, 3 in packed RGB
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.float32 if self.bits is None else np.uint8 if self.bits <= 8 else np.uint16)
+
+    def chroma_shape(self, width: int, height: int) -> tuple[int, int]:
+        return -(-height >> self.chroma_shift[1]), -(-width >> self.chroma_shift[0])
+
+
+@dataclass(frozen=True, slots=True)
+class Format:
+    layout: Layout
+    colour: Colour
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Picture:
+    channels: tuple[Channel, Channel, Channel]  # Y', Cb, Cr or R, G, B
+    layout: Layout
+    colour: Colour
+    ticks: int = 0
+    duration_ticks: int = 0
+    planes: tuple[Channel, ...] = ()  # the arrays that the channels are views of, where gputm made them
+    wanted: bool = True  # a picture that is not wanted only steadies its neighbours
+
+    @property
+    def width(self) -> int:
+        return int(self.channels[0].shape[1])
+
+    @property
+    def height(self) -> int:
+        return int(self.channels[0].shape[0])
+
+    @property
+    def on_host(self) -> bool:
+        return isinstance(self.channels[0], np.ndarray)
+
+    def cropped(self, width: int, height: int) -> "Picture":
+        """The top left corner, without a copy."""
+        rows, columns = self.layout.chroma_shape(width, height)
+        luma, first, second = self.channels
+        channels = luma[:height, :width], first[:rows, :columns], second[:rows, :columns]
+        return replace(self, channels=channels, planes=())
+
+
+def from_planes(planes: tuple[Channel, ...], format: Format, ticks: int = 0, duration_ticks: int = 0) -> Picture:
+    """The last plane has a third axis when it interleaves channels."""
+    *whole, last = planes
+    interleaved = format.layout.interleaved
+    a, b, c = planes if interleaved == 1 else (*whole, *(last[:, :, i] for i in range(interleaved)))
+    return Picture((a, b, c), format.layout, format.colour, ticks, duration_ticks, planes)

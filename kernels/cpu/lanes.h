@@ -1,0 +1,150 @@
+// The CPU's lane type: a vector of pixels, and all that differs between instruction sets.
+// GPUTM_LEVEL names the namespace, so that the linker cannot mix the copies of two levels.
+#pragma once
+
+#if GPUTM_LANES > 4
+#include <immintrin.h>
+#elif defined(GPUTM_NEON)
+#include <arm_neon.h>
+#endif
+
+#define GPUTM_FN inline __attribute__((always_inline))
+
+namespace gputm::GPUTM_LEVEL {
+
+constexpr int kLanes = GPUTM_LANES;
+typedef float Lane __attribute__((vector_size(4 * kLanes)));
+typedef int Ints __attribute__((vector_size(4 * kLanes)));
+typedef unsigned Bits __attribute__((vector_size(4 * kLanes)));
+typedef float LooseLane __attribute__((vector_size(4 * kLanes), aligned(4)));
+typedef int LooseInts __attribute__((vector_size(4 * kLanes), aligned(4)));
+
+GPUTM_FN Lane load(const float* from) { return *reinterpret_cast<const LooseLane*>(from); }
+GPUTM_FN Ints load(const int* from) { return *reinterpret_cast<const LooseInts*>(from); }
+GPUTM_FN void store(float* to, Lane x) { *reinterpret_cast<LooseLane*>(to) = x; }
+GPUTM_FN void store(int* to, Ints x) { *reinterpret_cast<LooseInts*>(to) = x; }
+
+// A cast between vector types keeps the bits, so conversions are spelled out.
+GPUTM_FN Lane splat(float x) { return x - Lane{}; }
+GPUTM_FN Lane to_lane(Ints x) { return __builtin_convertvector(x, Lane); }
+GPUTM_FN Ints truncate(Lane x) { return __builtin_convertvector(x, Ints); }
+GPUTM_FN Ints as_signed(Bits x) { return (Ints)x; }
+
+GPUTM_FN Ints counting_from(int first) {
+    static constexpr int kSteps[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    return load(kSteps) + first;
+}
+
+GPUTM_FN Lane lookup(const float* table, Ints index) {
+    Lane result = {};
+    for (int i = 0; i < kLanes; ++i) result[i] = table[index[i]];
+    return result;
+}
+
+GPUTM_FN float sum_of_lanes(Lane x) {
+    float sum = 0;
+    for (int i = 0; i < kLanes; ++i) sum += x[i];
+    return sum;
+}
+
+// Each set defines:
+//   larger, smaller   which give their second argument when the first is NaN;
+//   fourth_root       of a positive number, within 6e-4;
+//   load_quads        the four floats at table + index[i], transposed. Plain loads beat gather instructions.
+#if GPUTM_LANES == 16
+
+GPUTM_FN Lane larger(Lane a, Lane b) { return _mm512_maskz_max_ps(0xFFFF, a, b); }
+GPUTM_FN Lane smaller(Lane a, Lane b) { return _mm512_maskz_min_ps(0xFFFF, a, b); }
+GPUTM_FN Lane fourth_root(Lane x) { return _mm512_maskz_rsqrt14_ps(0xFFFF, _mm512_maskz_rsqrt14_ps(0xFFFF, x)); }
+GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
+    // The zero-masking forms compile to the plain instructions; GCC 12 warns about the plain intrinsics.
+    __m512 rows[4];
+    for (int i = 0; i < 4; ++i) {
+        rows[i] = _mm512_maskz_broadcast_f32x4(0xFFFF, _mm_loadu_ps(table + index[i]));
+        rows[i] = _mm512_mask_broadcast_f32x4(rows[i], 0x00F0, _mm_loadu_ps(table + index[i + 4]));
+        rows[i] = _mm512_mask_broadcast_f32x4(rows[i], 0x0F00, _mm_loadu_ps(table + index[i + 8]));
+        rows[i] = _mm512_mask_broadcast_f32x4(rows[i], 0xF000, _mm_loadu_ps(table + index[i + 12]));
+    }
+    const __m512 low01 = _mm512_maskz_shuffle_ps(0xFFFF, rows[0], rows[1], 0x44);
+    const __m512 high01 = _mm512_maskz_shuffle_ps(0xFFFF, rows[0], rows[1], 0xEE);
+    const __m512 low23 = _mm512_maskz_shuffle_ps(0xFFFF, rows[2], rows[3], 0x44);
+    const __m512 high23 = _mm512_maskz_shuffle_ps(0xFFFF, rows[2], rows[3], 0xEE);
+    out[0] = _mm512_maskz_shuffle_ps(0xFFFF, low01, low23, 0x88);
+    out[1] = _mm512_maskz_shuffle_ps(0xFFFF, low01, low23, 0xDD);
+    out[2] = _mm512_maskz_shuffle_ps(0xFFFF, high01, high23, 0x88);
+    out[3] = _mm512_maskz_shuffle_ps(0xFFFF, high01, high23, 0xDD);
+}
+
+#elif GPUTM_LANES == 8
+
+GPUTM_FN Lane larger(Lane a, Lane b) { return _mm256_max_ps(a, b); }
+GPUTM_FN Lane smaller(Lane a, Lane b) { return _mm256_min_ps(a, b); }
+GPUTM_FN Lane fourth_root(Lane x) { return _mm256_rsqrt_ps(_mm256_rsqrt_ps(x)); }
+GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
+    __m256 rows[4];
+    for (int i = 0; i < 4; ++i) rows[i] = _mm256_loadu2_m128(table + index[i + 4], table + index[i]);
+    const __m256 low01 = _mm256_shuffle_ps(rows[0], rows[1], 0x44), high01 = _mm256_shuffle_ps(rows[0], rows[1], 0xEE);
+    const __m256 low23 = _mm256_shuffle_ps(rows[2], rows[3], 0x44), high23 = _mm256_shuffle_ps(rows[2], rows[3], 0xEE);
+    out[0] = _mm256_shuffle_ps(low01, low23, 0x88);
+    out[1] = _mm256_shuffle_ps(low01, low23, 0xDD);
+    out[2] = _mm256_shuffle_ps(high01, high23, 0x88);
+    out[3] = _mm256_shuffle_ps(high01, high23, 0xDD);
+}
+
+#elif defined(GPUTM_NEON)
+
+GPUTM_FN Lane larger(Lane a, Lane b) { return vmaxnmq_f32(a, b); }
+GPUTM_FN Lane smaller(Lane a, Lane b) { return vminnmq_f32(a, b); }
+GPUTM_FN Lane inverse_root(Lane x) {
+    const float32x4_t guess = vrsqrteq_f32(x);
+    return guess * vrsqrtsq_f32(x * guess, guess);
+}
+GPUTM_FN Lane fourth_root(Lane x) { return inverse_root(inverse_root(x)); }
+GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
+    float32x4_t rows[4];
+    for (int i = 0; i < 4; ++i) rows[i] = vld1q_f32(table + index[i]);
+    const float32x4_t even01 = vuzp1q_f32(rows[0], rows[1]), odd01 = vuzp2q_f32(rows[0], rows[1]);
+    const float32x4_t even23 = vuzp1q_f32(rows[2], rows[3]), odd23 = vuzp2q_f32(rows[2], rows[3]);
+    out[0] = vuzp1q_f32(even01, even23);
+    out[1] = vuzp1q_f32(odd01, odd23);
+    out[2] = vuzp2q_f32(even01, even23);
+    out[3] = vuzp2q_f32(odd01, odd23);
+}
+
+#else
+
+GPUTM_FN Lane larger(Lane a, Lane b) { return a > b ? a : b; }
+GPUTM_FN Lane smaller(Lane a, Lane b) { return a < b ? a : b; }
+GPUTM_FN Lane fourth_root(Lane x) {
+    for (int i = 0; i < kLanes; ++i) x[i] = __builtin_sqrtf(__builtin_sqrtf(x[i]));
+    return x;
+}
+GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
+    for (int k = 0; k < 4; ++k) out[k] = lookup(table + k, load(index));
+}
+
+#endif
+
+// Within 1.3e-4 for normal positive numbers. A float's bits are already log2 along straight
+// lines between the powers of two; the polynomial bends them.
+GPUTM_FN Lane log2_fast(Lane x) {
+    const Ints bits = (Ints)x;
+    const Lane straight = to_lane(bits) * 0x1p-23f - 127.0f;
+    const Lane m = to_lane(bits & 0x7FFFFF) * 0x1p-23f;
+    return straight + (m - m * m) * (0.438725708f + m * (-0.239058109f + m * 0.0821305897f));
+}
+
+// The same in reverse, within 1.2e-4 of the value for x from -126 to 127.
+GPUTM_FN Lane exp2_fast(Lane x) {
+    const Lane biased = x + 127.0f;
+    const Lane f = biased - to_lane(truncate(biased));
+    return (Lane)truncate((biased + (f - f * f) * (-0.304575648f - 0.0782679677f * f)) * 0x1p23f);
+}
+
+// x^(1/2.4) from 0 to 1, as a polynomial in the fourth root. Within 1.3e-3, a third of an 8-bit code.
+GPUTM_FN Lane gamma24_fast(Lane x) {
+    const Lane t = fourth_root(larger(x, splat(1e-30f)));
+    return t * (0.0624265302f + t * (1.65636559f + t * (-1.58063894f + t * (1.29798264f - t * 0.436568989f))));
+}
+
+}  // namespace gputm::GPUTM_LEVEL

@@ -1,0 +1,65 @@
+// What each SIMD level offers. A step does one independent part of a job, so threads can share it in any order.
+#pragma once
+#include "../records.h"
+
+namespace gputm {
+
+constexpr int kSlack = 32;  // spare elements after a scratch row, for whole vectors
+constexpr int kBandRows = 16;
+
+struct AnalyseJob {
+    Planes source;
+    Decoding decoding;
+    const Tables* tables;
+    int cell_rows, cell_columns, block_rows, block_columns;
+    int cell_pitch;     // cell_columns + kSlack
+    float* cell_stops;  // [cell_rows][cell_pitch], from column 1, with the edges repeated
+    int* summaries;     // [block_rows][kSummarySize], zeroed
+    BlockStatistics* blocks;
+};
+
+struct BlendedBlock {
+    float count[kKnots], position_sum[kKnots], texture_sum[kKnots];
+};
+
+struct CurvesJob {
+    Adaptation adaptation;
+    int rows, columns;
+    int frame_count, now;
+    const BlockStatistics* const* frames;  // oldest first
+    const float* nearness;
+    const float* table;
+    BlendedBlock* blended;  // scratch: blended over time, then blurred along each row
+    BlendedBlock* blurred;
+    float* gains;  // [rows][columns][kKnots]
+};
+
+struct ApplyJob {
+    Planes source, target;
+    Decoding decoding;
+    const Tables* tables;
+    GridShape grid;
+    Finish finish;
+    Encoding encoding;
+    const float* gains;
+    float* pairs;         // scratch [rows][columns][knots][2]: a gain, and its step to the next column
+    int* column_offsets;  // scratch [width + kSlack]: each pixel's left block, as an offset into a row of pairs
+    float* column_shares;
+};
+
+struct Level {
+    const char* name;
+    void (*measure_cells)(const AnalyseJob&, int block_row);
+    void (*count_blocks)(const AnalyseJob&, int block_row);
+    void (*blend_row)(const CurvesJob&, int block_row);
+    void (*curves_row)(const CurvesJob&, int block_row);
+    void (*prepare_apply)(const ApplyJob&);
+    void (*apply_band)(const ApplyJob&, int band);
+};
+
+namespace portable { extern const Level level; }
+namespace avx2 { extern const Level level; }
+namespace avx512 { extern const Level level; }
+namespace neon { extern const Level level; }
+
+}  // namespace gputm

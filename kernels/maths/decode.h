@@ -1,0 +1,94 @@
+// Codes to linear BT.709 light. Oracle: gputm/backends/reference/decode.py.
+#pragma once
+#include "basics.h"
+
+namespace gputm::GPUTM_LEVEL {
+
+// The light in nits is rgb * 2^boost_stops. HLG's OOTF stays a logarithm, which saves an exp2.
+struct Light {
+    Triple rgb;
+    Lane boost_stops;
+};
+
+GPUTM_FN Lane evaluate(const Piece& piece, Lane own, Triple all) {
+    const float* k = piece.terms;
+    if (piece.cross_order == 0) return k[0] + own * (k[1] + own * k[2]);
+    const Lane ab = all.a * all.b;
+    const Lane products[kCrossTerms] = {all.a, all.b, all.c, ab, all.a * all.c, all.b * all.c, ab * all.c};
+    Lane sum = splat(k[0]);
+    for (int i = 0; i < kCrossTerms; ++i) {
+        const Lane t = products[i];
+        sum += t * (k[1 + i] + t * (k[1 + kCrossTerms + i] + t * k[1 + 2 * kCrossTerms + i]));
+    }
+    return sum;
+}
+
+GPUTM_FN Lane reshape(const ReshapingCurve& curve, Lane own, Triple all) {
+    Lane result = evaluate(curve.pieces[0], own, all);
+    for (int i = 1; i < curve.piece_count; ++i)
+        result = own >= curve.pivots[i] ? evaluate(curve.pieces[i], own, all) : result;
+    return clamp(result, curve.pivots[0], curve.pivots[curve.piece_count]);
+}
+
+// Dolby Vision's piecewise curves, from codes to the range 0 to 1.
+GPUTM_FN Triple reshape(const Tables& tables, Triple codes) {
+    const float unit = tables.unit_per_code;
+    const Triple s = {clamp(codes.a * unit, 0, 1), clamp(codes.b * unit, 0, 1), clamp(codes.c * unit, 0, 1)};
+    return {reshape(tables.reshaping[0], s.a, s), reshape(tables.reshaping[1], s.b, s),
+            reshape(tables.reshaping[2], s.c, s)};
+}
+
+// PQ and HLG are both close to signal^2 times a smooth factor, whose fourth root is a short polynomial.
+GPUTM_FN Lane root_polynomial(const Decoding& d, Lane signal) {
+    const Lane inside = clamp(signal, 0, 1);
+    const Lane t = positive(inside - d.root_knee);
+    Lane root = splat(d.root[kRootTerms - 1]);
+    for (int i = kRootTerms - 2; i >= 0; --i) root = root * t + d.root[i];
+    const Lane amplitude = inside * root * root;
+    return amplitude * amplitude;
+}
+
+template <int kTransfer>
+GPUTM_FN Lane undo_transfer(const Decoding& d, const Tables& tables, Lane signal) {
+    constexpr float kMostNits = 1e7f;
+    if constexpr (kTransfer == kRootPolynomial) return root_polynomial(d, signal);
+    else if constexpr (kTransfer == kTabulated) return interpolate(tables.transfer, clamp(signal, 0, 1) * float(kTransferSteps));
+    else return clamp(signal, -kMostNits, kMostNits);
+}
+
+template <int kTransfer>
+GPUTM_FN Triple to_linear(const Decoding& d, const Tables& tables, Triple codes) {
+    const Triple signal = transform(d.to_signal, codes);
+    return {undo_transfer<kTransfer>(d, tables, signal.a), undo_transfer<kTransfer>(d, tables, signal.b),
+            undo_transfer<kTransfer>(d, tables, signal.c)};
+}
+
+GPUTM_FN Lane ootf_stops(const Decoding& d, Triple linear) {
+    return d.ootf_exponent * log2_fast(larger(dot(d.ootf_weights, linear), splat(1e-12f)));
+}
+
+GPUTM_FN Light to_light(const Decoding& d, Triple linear) {
+    return {transform(d.to_bt709, linear), d.ootf_exponent != 0.0f ? ootf_stops(d, linear) : splat(0.0f)};
+}
+
+GPUTM_FN Light decode(const Decoding& d, const Tables& tables, Triple codes) {
+    if (d.reshaped) codes = reshape(tables, codes);
+    if (d.transfer == kRootPolynomial) return to_light(d, to_linear<kRootPolynomial>(d, tables, codes));
+    if (d.transfer == kTabulated) return to_light(d, to_linear<kTabulated>(d, tables, codes));
+    return to_light(d, to_linear<kLinear>(d, tables, codes));
+}
+
+// log2 of the intensity in nits: the one number that chooses a pixel's gain.
+GPUTM_FN Lane intensity_stops(const Decoding& d, Light light) {
+    const Lane intensity = mix(positive(luminance(light.rgb)), largest(light.rgb), splat(d.peak_weight));
+    return log2_fast(larger(intensity, splat(1e-12f))) + light.boost_stops;
+}
+
+// Where `stops` lies on an axis of `count` knots or bins. It stays just short of the last, so that it has a next.
+GPUTM_FN Lane axis_position(Lane stops, int count) {
+    const float last = static_cast<float>(count - 1);
+    const float per_stop = last / kRangeStops;
+    return clamp(stops * per_stop - kLowestStops * per_stop, 0, last - 1.0f / kShares);
+}
+
+}  // namespace gputm::GPUTM_LEVEL

@@ -1,0 +1,126 @@
+// The plain records that Python hands to the kernels of every back end.
+// gputm/backends/records.py mirrors them, and a test compares the two.
+#pragma once
+
+namespace gputm {
+
+// The brightness axis, in stops (log2 nits). gputm/grid.py has the same figures.
+constexpr float kLowestStops = -8.0f;
+constexpr float kRangeStops = 22.0f;
+constexpr int kKnots = 32;
+constexpr int kMostKnots = 64;  // a global curve has this many
+constexpr int kBins = 353;
+constexpr int kOffsets = 33;  // columns of the operator's table
+
+constexpr int kCellsAlong = 256;  // cells in `span_px` pixels
+constexpr int kCellsPerBlock = 8;
+constexpr int kZones = 4;  // along each side
+constexpr int kSummarySize = kBins + kZones * kZones * kKnots;
+
+// Sums are integers, so that their order cannot change them.
+constexpr int kShareBits = 8;
+constexpr int kShares = 1 << kShareBits;
+constexpr int kTextureUnitsPerStop = 4096;
+
+constexpr int kBlurReachBlocks = 3;
+constexpr int kRootTerms = 7;
+constexpr int kTransferSteps = 1024;
+constexpr int kMostPieces = 8;
+constexpr int kCrossTerms = 7;
+constexpr int kMostCrossOrder = 3;
+
+enum SampleType { kByte, kWord, kFloat };
+enum Transfer { kLinear, kRootPolynomial, kTabulated };
+enum DisplayCurve { kGamma24, kSrgb };
+
+struct Channel {
+    unsigned long long address;
+    int pitch_bytes;
+    int step;  // samples from one pixel to the next
+};
+
+// Chroma sample i lies at luma position (i << shift) + offset.
+struct Sampling {
+    int shift_x, shift_y;
+    float offset_x, offset_y;
+};
+
+struct Planes {
+    Channel channel[3];
+    Sampling chroma;
+    int width, height;
+    int sample_type;
+    int span_px;  // the length that kCellsAlong cells cover
+};
+
+// Codes to linear BT.709 light.
+struct Decoding {
+    int reshaped;
+    float to_signal[3][4];
+    int transfer;
+    float root_knee;
+    float root[kRootTerms];
+    float ootf_weights[3];
+    float ootf_exponent;
+    float to_bt709[3][3];
+    float peak_weight;  // the largest channel's share of intensity; luminance has the rest
+};
+
+struct Piece {
+    int cross_order;  // 0: a quadratic in this channel. Otherwise a polynomial in all three.
+    float terms[1 + kCrossTerms * kMostCrossOrder];
+};
+
+struct ReshapingCurve {
+    int piece_count;
+    float pivots[kMostPieces + 1];
+    Piece pieces[kMostPieces];
+};
+
+// What Decoding needs for the rarer inputs, too large to travel with every launch.
+struct Tables {
+    float unit_per_code;
+    ReshapingCurve reshaping[3];
+    float transfer[kTransferSteps + 2];
+};
+
+// One block of one frame. Counts are fractions of a whole block, and positions are in knots.
+struct BlockStatistics {
+    float count[kKnots];
+    float position_sum[kKnots];
+    float texture_sum[kKnots];
+    float count_below[kKnots];
+};
+
+struct Adaptation {
+    float likeness_per_knot;  // 1 / sigma of the distance between two blocks' histograms
+    float block_taps[kBlurReachBlocks + 1];
+    float knot_taps[kKnots];
+    int knot_reach;
+    float smooth_stops, gate_per_stop;
+    float offsets_per_knot;  // table columns for each knot between a pixel and its adaptation level
+};
+
+struct GridShape {
+    int rows, columns, knots;
+    float blocks_per_px;
+    float edge_sharpness;  // 1 blends neighbouring blocks linearly; a large value does not blend
+};
+
+// From light and its gain to a colour that the display can show.
+struct Finish {
+    float saturation, colour_exponent;
+    float lift, floor_width;
+    float core_stops, core_per_stop, core_per_darkness;
+    float overflow_whitening;
+};
+
+struct Encoding {
+    int curve;
+    float to_codes[3][4];
+    float dither_codes;
+    float top_code;
+    int shift_bits;
+};
+
+}  // namespace gputm
