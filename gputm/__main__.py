@@ -1,0 +1,3 @@
+from gputm.cli.main import main
+
+main()

@@ -1,0 +1,100 @@
+"""The public functions and classes, which `gputm` exports."""
+
+import inspect
+import os
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import KW_ONLY, dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, TypeVar, overload
+
+import av
+import numpy as np
+from numpy.typing import NDArray
+
+from gputm.backends.choice import start_backend
+from gputm.picture import TICKS_PER_SECOND
+from gputm.pipeline import checks
+from gputm.pipeline.conversion import Progress, Result, convert_file
+from gputm.pipeline.notices import Notices
+from gputm.pipeline.options import ConvertOptions, MapperOptions
+from gputm.pipeline.tone_mapper import map_any
+
+__all__ = ["Result", "ToneMapper", "convert"]
+
+_Arguments = ParamSpec("_Arguments")
+_Returned = TypeVar("_Returned")
+
+
+def _arguments_of(
+    record: Callable[_Arguments, object],
+) -> Callable[[Callable[..., _Returned]], Callable[_Arguments, _Returned]]:
+    """Gives a function the signature of a record's constructor, for type checkers and for help()."""
+
+    def decorate(function: Callable[..., _Returned]) -> Callable[_Arguments, _Returned]:
+        returned = inspect.signature(function).return_annotation
+        function.__signature__ = inspect.signature(record).replace(return_annotation=returned)  # type: ignore[attr-defined]
+        return function
+
+    return decorate
+
+
+def _keywords_of(
+    record: Callable[_Arguments, object],
+) -> Callable[[Callable[..., None]], Callable[Concatenate[Any, _Arguments], None]]:
+    """The same for a constructor."""
+
+    def decorate(method: Callable[..., None]) -> Callable[Concatenate[Any, _Arguments], None]:
+        own = next(iter(inspect.signature(method).parameters.values()))
+        method.__signature__ = inspect.Signature([own, *inspect.signature(record).parameters.values()])  # type: ignore[attr-defined]
+        return method
+
+    return decorate
+
+
+@dataclass(frozen=True)
+class _ConvertCall(ConvertOptions):
+    source: str | os.PathLike[str]
+    destination: str | os.PathLike[str]
+    _: KW_ONLY
+    progress: Progress | None = None
+
+
+@_arguments_of(_ConvertCall)
+def convert(*arguments: Any, **options: Any) -> Result:
+    """Tone maps the file `source` and writes `destination`, whose extension chooses the container.
+
+    The options are those of `gputm convert`, with underscores. `progress` is called after each frame with
+    the frames written and the frames expected. Raises `gputm.UsageError` for a wrong call and
+    `gputm.Error` for a job that fails; either way, no output is left.
+    """
+    call = _ConvertCall(*arguments, **options)
+    return convert_file(Path(call.source), Path(call.destination), call, call.progress)
+
+
+class ToneMapper:
+    """Tone maps frames in memory. Its options are those of `convert` that concern the mapping."""
+
+    @_keywords_of(MapperOptions)
+    def __init__(self, **options: Any) -> None:
+        self._options = MapperOptions(**options)
+        self._look = self._options.chosen_look()
+        self._backend = start_backend(self._options.backend, self._options.thread_count(), Notices())
+
+    @property
+    def backend(self) -> str:
+        """The back end that runs: "cuda", "cpu" or "reference"."""
+        return self._backend.name
+
+    @overload
+    def map(self, frames: Iterable[av.VideoFrame], *, fps: float | Fraction = 30) -> Iterator[av.VideoFrame]: ...
+    @overload
+    def map(self, frames: Iterable[NDArray[Any]], *, fps: float | Fraction = 30) -> Iterator[NDArray[np.uint8]]: ...
+    def map(self, frames: Iterable[Any], *, fps: float | Fraction = 30) -> Iterator[Any]:
+        """Yields one SDR frame for each frame given, after reading eight ahead. Each call is a clip of its own.
+
+        An `av.VideoFrame` gives a BT.709 yuv420p frame with the same times. An H × W × 3 float array of linear
+        BT.709 nits gives uint8 RGB for a gamma 2.4 display. `fps` times arrays, and frames without timestamps.
+        """
+        checks.number("fps", fps, 0.001, 10_000)
+        return map_any(frames, self._backend, self._look, self._options.overrides(), round(TICKS_PER_SECOND / fps))

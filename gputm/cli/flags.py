@@ -1,0 +1,77 @@
+"""Groups of flags that several commands share. Each has the name of its Python keyword."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from gputm import choices
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+PATH = click.Path(path_type=Path, readable=False)  # the job checks it, and says more
+
+
+def _group(*flags: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for flag in reversed(flags):
+            command = flag(command)
+        return command
+
+    return decorate
+
+
+def _pairs(_context: click.Context, _flag: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    for pair in given:
+        if "=" not in pair.strip("="):
+            raise click.BadParameter(f"{pair!r} is not of the form KEY=VALUE.")
+    return dict(pair.split("=", 1) for pair in given)
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+overwrite = click.option("-y", "--overwrite", is_flag=True, help="Replace the output if it exists.")
+
+engine = _group(
+    click.option("--backend", type=click.Choice(choices.BACKENDS), default="auto", help="[default: the fastest]"),
+    click.option("--threads", type=int, metavar="N", help="Threads for each stage.  [default: one a core]"),
+)
+
+signal = _group(
+    click.option("--input-transfer", type=click.Choice(choices.TRANSFERS), help="Override the input's tag."),
+    click.option("--input-primaries", type=click.Choice(choices.PRIMARIES), help="Override the input's tag."),
+    click.option("--input-range", type=click.Choice(choices.RANGES), help="Override the input's tag."),
+)
+
+encoding = _group(
+    click.option("--codec", type=click.Choice(choices.CODECS), help="[default: h264; av1 in WebM]"),
+    click.option("--bit-depth", type=int, metavar="8|10", help="[default: 8; 10 for ProRes]"),
+    click.option("--crf", type=float, metavar="0-51", help="Quality on x264's scale; lower is better.  [default: 20]"),
+    click.option(
+        "--preset",
+        type=click.Choice(choices.PRESETS),
+        metavar="NAME",
+        help="Speed on x264's scale, from ultrafast to veryslow.  [default: fast]",
+    ),
+    click.option("--bitrate", metavar="RATE", help="Mean video bits a second, such as 8M, in place of --crf."),
+    click.option("--max-bitrate", metavar="RATE", help="A cap on the video bitrate, over two seconds."),
+    click.option("--keyint", type=int, metavar="FRAMES", help="The longest distance between key frames."),
+    click.option("--encoder", metavar="NAME", help="Any video encoder that PyAV has, such as libvpx-vp9."),
+    click.option(
+        "--encoder-option",
+        "encoder_options",
+        multiple=True,
+        callback=_pairs,
+        metavar="K=V",
+        help="An FFmpeg option for the encoder; may be repeated.",
+    ),
+)
+
+selection = _group(
+    click.option("--size", metavar="WxH|1080p", help="The displayed size, or a limit on the short side."),
+    click.option("--start", metavar="TIME", help="Start here: seconds, or [HH:]MM:SS."),
+    click.option("--duration", metavar="TIME", help="Stop after this long."),
+    click.option("--frames", type=int, metavar="N", help="Stop after this many frames."),
+)
+
+conversion = _group(encoding, selection, signal, engine)

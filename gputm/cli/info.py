@@ -1,0 +1,53 @@
+"""gputm info"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gputm.cli import flags
+from gputm.cli.output import print_json, printable
+
+_EXAMPLES = """\b
+Examples:
+  gputm info clip.mov
+  gputm info film.mkv out.mkv --codec hevc --json
+"""
+
+
+@click.command(epilog=_EXAMPLES)
+@click.argument("source", metavar="FILE", type=flags.PATH)
+@click.argument("destination", metavar="[OUT]", type=flags.PATH, default="out.mp4")
+@flags.conversion
+@flags.as_json
+def info(source: Path, destination: Path, as_json: bool, **options: Any) -> None:
+    """Show what a file holds, and what convert would do with each track.
+
+    It takes convert's options and writes nothing. Without OUT, it plans for an MP4.
+    """
+    from gputm.pipeline.report import report
+
+    facts = report(source, destination, options)
+    if as_json:
+        print_json(facts)
+        return
+    for line in _lines(facts):
+        click.echo(printable(line))
+
+
+def _lines(facts: dict[str, Any]) -> list[str]:
+    video, output = facts["video"], facts["output"]
+    length = f", {facts['duration']:.2f} s" if facts["duration"] else ""
+    shape = f", pixel aspect {video['pixel_aspect']}" if video["pixel_aspect"] != "1" else ""
+    metadata = f"; {', '.join(video['hdr_metadata'])}" if video["hdr_metadata"] else ""
+    return [
+        f"{facts['source']}: {facts['container']}{length}",
+        f"Picture  {video['width']} × {video['height']}{shape}, {video['orientation']}, "
+        f"{video['fps']:.5g} fps, {video['pixel_format']}",
+        f"Colour   {video['transfer'].upper()}, primaries {video['primaries']}, matrix {video['matrix']}, "
+        f"{video['range']} range{metadata}",
+        f"Output   {output['container']}, {output['width']} × {output['height']}, {output['encoder']}, "
+        f"{output['pixel_format']}",
+        *(f"  {track['summary']}" for track in facts["tracks"]),
+        *(f"Notice   {notice}" for notice in facts["notices"]),
+    ]

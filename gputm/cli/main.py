@@ -1,0 +1,58 @@
+"""The `gputm` command: its subcommands, messages and exit statuses."""
+
+import logging
+import os
+import signal
+import sys
+from typing import NoReturn
+
+import click
+
+from gputm.cli.convert import convert
+from gputm.cli.demo import demo
+from gputm.cli.info import info
+from gputm.cli.output import NoticeHandler, say
+from gputm.errors import Error, UsageError
+
+FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
+
+_EXAMPLES = """\b
+Examples:
+  gputm demo
+  gputm convert clip.mov out.mp4
+  gputm info clip.mov
+"""
+
+
+@click.group(epilog=_EXAMPLES, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="gputm", message="gputm %(version)s")
+def gputm() -> None:
+    """Tone map HDR video to SDR, with a curve for every block of the picture."""
+
+
+for command in (convert, info, demo):
+    gputm.add_command(command)
+
+
+def main() -> NoReturn:
+    # gputm multiplies only small matrices, and BLAS's idle threads would spin on the cores that it needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.getLogger("gputm").addHandler(NoticeHandler())
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a killed job cleans up too
+    try:
+        status = gputm.main(prog_name="gputm", standalone_mode=False, windows_expand_args=False)
+    except click.ClickException as error:
+        error.show()
+        status = error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        say("Interrupted. No unfinished output was kept.")
+        status = INTERRUPTED
+    except Error as error:
+        say(str(error))
+        status = WRONG_CALL if isinstance(error, UsageError) else FAILED
+    except Exception as error:
+        if os.environ.get("GPUTM_DEBUG"):
+            raise
+        say(f"Internal error: {error!r}. Please report it; GPUTM_DEBUG=1 shows where it arose.")
+        status = FAILED
+    sys.exit(status or 0)

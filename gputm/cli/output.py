@@ -1,0 +1,52 @@
+"""What the command line shows: messages and progress on standard error, results on standard output."""
+
+import json
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import click
+
+
+def printable(text: str) -> str:
+    """File names and tags are text: they must not steer the terminal, or break a message into lines."""
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+
+
+def say(message: str) -> None:
+    clear_progress = "\r\x1b[K" if sys.stderr.isatty() else ""
+    click.echo(f"{clear_progress}gputm: {printable(message)}", err=True)
+
+
+def print_json(value: object) -> None:
+    click.echo(json.dumps(value, default=str))
+
+
+class NoticeHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int | None], None] | None]:
+    """A bar with speed and time left on a terminal, and nothing anywhere else."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from tqdm import tqdm
+
+    bar = None
+
+    def show(done: int, expected: int | None) -> None:
+        nonlocal bar
+        if bar is None:
+            bar = tqdm(total=expected, unit="frame", dynamic_ncols=True, leave=False)
+        bar.total = expected and max(expected, done)
+        bar.update(done - bar.n)
+
+    try:
+        yield show
+    finally:
+        if bar is not None:
+            bar.close()

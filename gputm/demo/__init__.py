@@ -1,0 +1,1 @@
+"""Synthetic HDR footage, for the demo, the benchmark and the pictures in the docs."""

@@ -1,0 +1,44 @@
+"""Short clips that gputm makes and reads back for itself."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from fractions import Fraction
+from itertools import islice
+from pathlib import Path
+
+import av
+
+from gputm.media import frames, tags
+from gputm.media.reader import Reader, TimedFrame
+from gputm.picture import Picture
+
+
+def hdr10_frame(picture: Picture, index: int, fps: int) -> av.VideoFrame:
+    frame = frames.to_frame(picture, "yuv420p10le")
+    frame.pts, frame.time_base = index, Fraction(1, fps)
+    tags.tag_as_hdr10(frame)
+    return frame
+
+
+def write_hdr10(path: Path, pictures: Iterable[Picture], fps: int) -> None:
+    """HEVC in MP4."""
+    with av.open(f"file:{path}", "w", format="mp4") as output:
+        stream = output.add_stream(
+            "libx265", fps, {"crf": "14", "preset": "superfast", "x265-params": "log-level=none"}
+        )
+        assert isinstance(stream, av.VideoStream)
+        context = stream.codec_context
+        context.pix_fmt, context.codec_tag = "yuv420p10le", "hvc1"
+        tags.tag_as_hdr10(context)
+        for index, picture in enumerate(pictures):
+            if not index:
+                context.width, context.height = picture.width, picture.height
+            output.mux(stream.encode(hdr10_frame(picture, index, fps)))
+        output.mux(stream.encode())
+
+
+def read_picture(path: Path, index: int) -> Picture:
+    with closing(Reader(path, 1)) as reader:
+        timed = next(islice((item for item in reader if isinstance(item, TimedFrame)), index, None))
+        colour = tags.ColourReader(reader.container_tags, tags.Overrides(), lambda _: None).read(timed.frame)
+        return frames.to_picture(timed.frame, colour, timed.ticks)

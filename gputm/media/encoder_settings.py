@@ -1,0 +1,142 @@
+"""Chooses a video encoder, and translates x264's scales of quality and speed for it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import av
+
+from gputm.choices import PRESETS
+from gputm.errors import UsageError
+from gputm.media import containers
+from gputm.media.containers import Container
+from gputm.media.frames import layout_of
+
+_DEFAULT_CRF, _DEFAULT_PRESET = 20.0, "fast"
+_ENCODERS = {"h264": "libx264", "hevc": "libx265", "av1": "libsvtav1", "prores": "prores_ks", "ffv1": "ffv1"}
+_ANY_SIZE = {"ffv1", "prores", "vp9"}
+
+
+@dataclass(frozen=True, slots=True)
+class EncoderWishes:
+    codec: str | None = None
+    encoder: str | None = None
+    bit_depth: int | None = None
+    crf: float | None = None
+    preset: str | None = None
+    bitrate: int | None = None
+    max_bitrate: int | None = None
+    keyint: int | None = None
+    options: Mapping[str, str] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class EncoderSettings:
+    codec: str
+    name: str
+    pixel_format: str
+    options: dict[str, str]
+
+    @property
+    def needs_even_size(self) -> bool:
+        return self.codec not in _ANY_SIZE
+
+
+@dataclass(frozen=True, slots=True)
+class _Scales:
+    quality: Callable[[float], dict[str, str]]
+    speed: Callable[[int], dict[str, str]]  # from the preset's index
+    always: Mapping[str, str] | None = None
+
+
+def _x26x_speed(index: int) -> dict[str, str]:
+    return {"preset": PRESETS[index]}
+
+
+def _av1_quality(crf: float) -> int:
+    return min(max(round(1.5 * crf), 1), 63)
+
+
+_SCALES = {
+    "libx264": _Scales(lambda crf: {"crf": f"{crf:g}"}, _x26x_speed),
+    "libx265": _Scales(lambda crf: {"crf": f"{min(crf + 2, 51):g}"}, _x26x_speed, {"x265-params": "log-level=none"}),
+    "libsvtav1": _Scales(lambda crf: {"crf": str(_av1_quality(crf))}, lambda index: {"preset": str(12 - index)}),
+    "libvpx-vp9": _Scales(
+        lambda crf: {"crf": str(_av1_quality(crf)), "b": "0"}, lambda index: {"cpu-used": str(8 - index)}
+    ),
+    "nvenc": _Scales(
+        lambda crf: {"rc": "vbr", "cq": f"{min(crf + 3, 51):g}", "b": "0"},
+        lambda index: {"preset": f"p{min(max(index, 1), 7)}"},
+    ),
+    "qsv": _Scales(lambda crf: {"global_quality": str(round(crf) + 2)}, lambda index: _x26x_speed(max(index, 2))),
+}
+_FIXED_OPTIONS = {"prores_ks": {"profile": "hq", "vendor": "apl0"}, "ffv1": {"level": "3", "g": "1"}}
+
+
+def choose_encoder(wishes: EncoderWishes, container: Container, notify: Callable[[str], None]) -> EncoderSettings:
+    name = wishes.encoder or _ENCODERS[wishes.codec or container.codecs[0]]
+    encoder = _find(name)
+    codec = encoder.canonical_name
+    if wishes.codec and wishes.codec != codec:
+        raise UsageError(f"--encoder {name} writes {codec}, not {wishes.codec}. Leave out --codec.")
+    if codec in _ENCODERS and codec not in container.codecs:
+        extensions = " or ".join(containers.extensions_for(codec))
+        raise UsageError(f"Players do not take {codec} in {container.name}. End the output's name in {extensions}.")
+    options = _translate(wishes, name, notify)
+    for key, value in (wishes.options or {}).items():
+        options[key] = f"{options[key]}:{value}" if key.endswith("-params") and key in options else value
+    return EncoderSettings(codec, name, _pixel_format(encoder, wishes.bit_depth), options)
+
+
+def _find(name: str) -> av.Codec:
+    try:
+        encoder = av.Codec(name, "w")
+    except ValueError:
+        raise UsageError(
+            f"PyAV has no encoder {name!r}. Some that it may have: {', '.join(_ENCODERS.values())}."
+        ) from None
+    if encoder.type != "video":
+        raise UsageError(f"--encoder names a video encoder, but {name} is for {encoder.type}.")
+    return encoder
+
+
+def _pixel_format(encoder: av.Codec, bit_depth: int | None) -> str:
+    """The most ordinary format that the encoder takes."""
+    taken = {pixels.name for pixels in encoder.video_formats or ()}
+    by_depth = {
+        8: ("yuv420p", "nv12", "yuv422p", "yuv444p"),
+        10: ("yuv420p10le", "p010le", "yuv422p10le", "yuv444p10le"),
+    }
+    for name in by_depth[bit_depth] if bit_depth else by_depth[8] + by_depth[10]:
+        if name in taken or not taken:
+            assert layout_of(name)
+            return name
+    if bit_depth:
+        raise UsageError(f"{encoder.name} does not write {bit_depth}-bit video. Leave out --bit-depth.")
+    raise UsageError(f"{encoder.name} takes no limited-range Y'CbCr, which gputm writes. Choose another encoder.")
+
+
+def _translate(wishes: EncoderWishes, name: str, notify: Callable[[str], None]) -> dict[str, str]:
+    options = dict(_FIXED_OPTIONS.get(name, {}))
+    unused: dict[str, object] = {}
+    if scales := _SCALES.get(name) or _SCALES.get(name.rpartition("_")[2]):
+        options |= scales.always or {}
+        options |= scales.speed(PRESETS.index(wishes.preset or _DEFAULT_PRESET))
+        if not wishes.bitrate:
+            options |= scales.quality(_DEFAULT_CRF if wishes.crf is None else wishes.crf)
+    else:
+        unused |= {"--crf": wishes.crf, "--preset": wishes.preset}
+
+    if name in _FIXED_OPTIONS:
+        unused |= {"--bitrate": wishes.bitrate, "--max-bitrate": wishes.max_bitrate, "--keyint": wishes.keyint}
+    else:
+        if wishes.bitrate:
+            options["b"] = str(wishes.bitrate)
+        if wishes.max_bitrate and wishes.bitrate and name == "libsvtav1":
+            raise UsageError("libsvtav1 takes --max-bitrate only with --crf. Leave out one of the two bitrates.")
+        if wishes.max_bitrate:
+            options |= {"maxrate": str(wishes.max_bitrate), "bufsize": str(min(2 * wishes.max_bitrate, 2**31 - 1))}
+        if wishes.keyint:
+            options["g"] = str(wishes.keyint)
+    if flags := [flag for flag, value in unused.items() if value is not None]:
+        notify(f"{name} has no use for {' or '.join(flags)}. --encoder-option sets its own options.")
+    return options

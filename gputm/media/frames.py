@@ -1,0 +1,83 @@
+"""Between PyAV's frames and gputm's pictures, without copying where that is possible."""
+
+import re
+from dataclasses import replace
+from functools import cache
+from typing import cast
+
+import av
+import numpy as np
+
+from gputm.colour.description import Colour
+from gputm.picture import Channel, Layout, Picture
+
+_SHIFTS = {"420": (1, 1), "422": (1, 0), "440": (0, 1), "444": (0, 0)}
+_SEMI_PLANAR = {"nv12": "420", "nv16": "422", "nv24": "444", "p0": "420", "p2": "422", "p4": "444"}
+_PACKED_RGB = {"rgb24": 8, "rgba": 8, "rgb0": 8, "rgb48le": 16, "rgba64le": 16}
+
+# By AVChromaLocation. An untagged stream has its codec's default, which is left.
+_SITING = {2: (0.5, 0.5), 3: (0.0, 0.0), 4: (0.5, 0.0), 5: (0.0, 1.0), 6: (0.5, 1.0)}
+
+
+@cache
+def layout_of(pixel_format: str) -> Layout | None:
+    """None for a format that the kernels do not read as it is."""
+    if found := re.fullmatch(r"yuv[aj]?(420|422|440|444)p(?:(\d+)le)?", pixel_format):
+        return Layout(int(found[2] or 8), chroma_shift=_SHIFTS[found[1]])
+    if found := re.fullmatch(r"(nv12|nv16|nv24)|(p[024])(\d\d)le", pixel_format):
+        bits = int(found[3] or 8)
+        return Layout(bits, -bits % 8, _SHIFTS[_SEMI_PLANAR[found[1] or found[2]]], interleaved=2)
+    if found := re.fullmatch(r"(?:gbra?p|gray)(?:(\d+|f32)le)?", pixel_format):
+        return Layout(None if found[1] == "f32" else int(found[1] or 8))
+    return Layout(_PACKED_RGB[pixel_format], interleaved=3) if pixel_format in _PACKED_RGB else None
+
+
+def readable(frame: av.VideoFrame) -> av.VideoFrame:
+    """The frame itself, or the same samples in a format that the kernels read."""
+    pixels = frame.format
+    if layout_of(pixels.name):
+        return frame
+    bits = next(bits for bits in (8, 10, 12, 16) if bits >= min(pixels.components[0].bits, 16))
+    family = "gbrp" if pixels.is_rgb or pixels.has_palette else "gray" if len(pixels.components) < 3 else "yuv444p"
+    return frame.reformat(format=family if bits == 8 else f"{family}{bits}le")
+
+
+def to_picture(frame: av.VideoFrame, colour: Colour, ticks: int, duration_ticks: int = 0) -> Picture:
+    """Views of the frame's own memory."""
+    frame = readable(frame)
+    name = frame.format.name
+    layout = layout_of(name)
+    assert layout
+    planes = [_plane(plane, layout) for plane in frame.planes[:3]]
+    rows, columns = layout.chroma_shape(frame.width, frame.height)
+    if layout.interleaved == 3:
+        step = 4 if name in ("rgba", "rgb0", "rgba64le") else 3
+        a, b, c = (planes[0][:, index::step] for index in range(3))
+    elif layout.interleaved == 2:
+        a, b, c = planes[0], planes[1][:, 0::2], planes[1][:, 1::2]
+    elif len(planes) == 1:
+        a = b = c = planes[0]
+    elif colour.matrix == "rgb":  # stored as green, blue, red
+        b, c, a = planes
+    else:
+        a, b, c = planes
+    if siting := _SITING.get(getattr(frame, "chroma_location", 0)):  # PyAV 19
+        layout = replace(layout, chroma_offset=siting)
+    channels = a[: frame.height, : frame.width], b[:rows, :columns], c[:rows, :columns]
+    return Picture(channels, layout, colour, ticks, duration_ticks)
+
+
+def to_frame(picture: Picture, pixel_format: str) -> av.VideoFrame:
+    """A frame without tags or times. `pixel_format` must describe the picture's layout."""
+    if picture.planes and picture.width % 2 == picture.height % 2 == 0:
+        return av.VideoFrame.from_dlpack(picture.planes, format=pixel_format)
+    frame = av.VideoFrame(picture.width, picture.height, pixel_format)
+    for target, channel in zip(to_picture(frame, picture.colour, 0).channels, picture.channels, strict=True):
+        target[:] = channel
+    return frame
+
+
+def _plane(plane: av.video.plane.VideoPlane, layout: Layout) -> Channel:
+    """Whole rows, padding included."""
+    rows = np.frombuffer(cast(bytes, plane), layout.dtype).reshape(plane.height, -1)
+    return rows if plane.line_size > 0 else rows[::-1]

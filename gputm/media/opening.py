@@ -1,0 +1,70 @@
+"""Opens a file for reading, or says in one line why it cannot be."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import av
+from av.container import InputContainer
+from av.stream import Disposition
+
+from gputm.errors import Error
+from gputm.picture import LONGEST_SIDE_PX
+
+_BUFFER_BYTES = 1 << 18
+# FFmpeg shows any text file as a video of its characters.
+_TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}
+
+
+def reason(error: Exception) -> str:
+    return getattr(error, "strerror", None) or str(error)
+
+
+def check_readable(path: Path) -> None:
+    try:
+        if path.is_dir():
+            raise Error(f"{path} is a folder. Name a file in it.")
+        if path.is_file() and not path.stat().st_size:
+            raise Error(f"{path} is empty. Copy or download it again.")
+        path.stat()
+    except OSError as error:
+        raise Error(f"Cannot read {path}: {reason(error)}. Check its name and permissions.") from None
+
+
+def check_size(name: object, width: int, height: int) -> None:
+    if max(width, height) > LONGEST_SIDE_PX:
+        raise Error(f"{name} is {width} × {height}. Scale it down: gputm takes up to {LONGEST_SIDE_PX} pixels a side.")
+
+
+def open_file(path: Path, closing: ExitStack) -> InputContainer:
+    """FFmpeg gets an open file and no protocol, so a name is never a URL and a playlist can open nothing."""
+    check_readable(path)
+    try:
+        file = closing.enter_context(path.open("rb", buffering=0))
+        options = {"protocol_whitelist": "none", "max_pixels": str((LONGEST_SIDE_PX + 64) ** 2)}
+        container = av.open(file, "r", options=options, metadata_errors="replace", buffer_size=_BUFFER_BYTES)
+    except av.FFmpegError as error:
+        raise Error(f"{path} is not a video that gputm can read ({reason(error)}). Check that it plays.") from None
+    except OSError as error:
+        raise Error(f"Cannot read {path}: {reason(error)}. Check its name and permissions.") from None
+    closing.callback(container.close)
+    if container.format.name in _TEXT_FORMATS:
+        raise Error(f"{path} is text, not a video. Check the name.")
+    return container
+
+
+def is_cover(stream: av.stream.Stream) -> bool:
+    return bool(stream.disposition & Disposition.attached_pic)
+
+
+def main_video(container: InputContainer, name: object) -> av.VideoStream:
+    """The largest moving picture; among equals, the one that the file marks as its default."""
+    moving = [stream for stream in container.streams.video if not is_cover(stream)]
+    if not moving:
+        held = "only a cover picture" if container.streams.video else "no video"
+        raise Error(f"{name} holds {held}, so there is nothing to tone map.")
+    decodable = [stream for stream in moving if stream.codec_context]
+    if not decodable:
+        raise Error(f"{name} holds video in a codec that PyAV cannot decode. Export it as HEVC or ProRes first.")
+    best = max(decodable, key=lambda s: (s.width * s.height, bool(s.disposition & Disposition.default)))
+    check_size(name, best.codec_context.width, best.codec_context.height)
+    return best

@@ -1,0 +1,133 @@
+"""Demuxes a file and decodes its video."""
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+
+from gputm.errors import Error
+from gputm.media import opening
+from gputm.media.tags import Tags
+from gputm.media.timeline import Timeline
+from gputm.media.timing import from_ticks, ratio, to_ticks
+from gputm.picture import TICKS_PER_SECOND
+
+_FALLBACK_RATE = Fraction(25)
+
+
+@dataclass(frozen=True, slots=True)
+class TimedFrame:
+    frame: av.VideoFrame
+    ticks: int
+    duration_ticks: int
+
+
+@dataclass(frozen=True, slots=True)
+class TrackPacket:
+    """A packet of any track but the video."""
+
+    packet: "av.Packet[Any]"
+    track_index: int
+    ticks: int
+    duration_ticks: int
+
+
+class Reader:
+    """Opens the file and decodes its first frame, which alone tells the truth about colour and orientation."""
+
+    def __init__(self, path: Path, threads: int) -> None:
+        self.name = path
+        with ExitStack() as closing:
+            self.container = opening.open_file(path, closing)
+            self.video = opening.main_video(self.container, path)
+            self.container_tags = Tags.of(self.video.codec_context)
+            self.time_base = ratio(self.video.time_base) or Fraction(1, 90_000)
+            self.rate = ratio(self.video.guessed_rate) or ratio(self.video.average_rate) or _FALLBACK_RATE
+            self.video.codec_context.thread_type = "AUTO"
+            self.video.codec_context.thread_count = min(threads, 16)
+            self.decoding = True  # switched off to read on to the end of the other tracks
+            self.video_read_ticks = 0
+            self._restart()
+            if not (first := self._peek()):
+                raise Error(f"No frame of {path} can be decoded. The file is damaged or incomplete.")
+            self.first = first
+            opening.check_size(path, first.frame.width, first.frame.height)
+            self._closing = closing.pop_all()
+
+    def close(self) -> None:
+        self._closing.close()
+
+    def seek(self, ticks: int) -> None:
+        """Goes to a frame at or before `ticks`. Some containers land late, so this backs off until it is there."""
+        start_ticks, back_ticks = self.first.ticks, 0
+        while ticks - back_ticks > start_ticks:
+            self._seek_near(ticks - back_ticks)
+            if (found := self._peek()) and found.ticks <= ticks:
+                return
+            back_ticks = 2 * back_ticks or TICKS_PER_SECOND
+        if back_ticks:
+            self._seek_near(start_ticks - 10 * TICKS_PER_SECOND)
+
+    def __iter__(self) -> Iterator[TimedFrame | TrackPacket]:
+        while self._backlog:
+            yield self._backlog.popleft()
+        yield from self._items
+
+    def _seek_near(self, ticks: int) -> None:
+        try:
+            self.container.seek(from_ticks(ticks, self.time_base), stream=self.video)
+        except av.FFmpegError as error:
+            raise Error(f"Cannot seek in {self.name} ({opening.reason(error)}). Leave out --start.") from None
+        self._restart()
+
+    def _restart(self) -> None:
+        self._backlog: deque[TimedFrame | TrackPacket] = deque()
+        self._items = self._read()
+
+    def _peek(self) -> TimedFrame | None:
+        for item in self._items:
+            self._backlog.append(item)
+            if isinstance(item, TimedFrame):
+                return item
+        return None
+
+    def _read(self) -> Iterator[TimedFrame | TrackPacket]:
+        timeline = Timeline(av.format.Flags.ts_discont in av.format.Flags(self.container.format.flags))
+        last: TimedFrame | None = None
+        for packet in self.container.demux():
+            stream = packet.stream
+            time_base = ratio(stream.time_base) or self.time_base
+            stamp = packet.pts if packet.pts is not None else packet.dts
+            ticks, duration = to_ticks(stamp or 0, time_base), to_ticks(packet.duration or 0, time_base)
+            if stamp is not None:
+                decode_ticks = ticks if packet.dts is None else to_ticks(packet.dts, time_base)
+                shift = timeline.shift(stream.index, decode_ticks, ticks + duration, stream.type in ("audio", "video"))
+                ticks += shift
+                _shift(packet, from_ticks(shift, time_base))
+            if stream.index != self.video.index:
+                if packet.size:
+                    yield TrackPacket(packet, stream.index, ticks, duration)
+                continue
+            self.video_read_ticks = ticks
+            for frame in self.video.codec_context.decode(packet) if self.decoding else ():
+                yield (last := self._timed(frame, last))
+
+    def _timed(self, frame: av.VideoFrame, last: TimedFrame | None) -> TimedFrame:
+        """Times always rise, even where the file's do not."""
+        duration = to_ticks(frame.duration, self.time_base) if frame.duration > 0 else to_ticks(1, 1 / self.rate)
+        if frame.pts is None:
+            return TimedFrame(frame, last.ticks + last.duration_ticks if last else 0, duration)
+        ticks = to_ticks(frame.pts, self.time_base)
+        if last and ticks <= last.ticks:
+            ticks = last.ticks + to_ticks(1, max(self.time_base, Fraction(1, 1000)))
+        return TimedFrame(frame, ticks, duration)
+
+
+def _shift(packet: "av.Packet[Any]", stamps: int) -> None:
+    if stamps:
+        packet.pts, packet.dts = (None if stamp is None else stamp + stamps for stamp in (packet.pts, packet.dts))

@@ -1,0 +1,70 @@
+"""Turns what a reader decodes into the pictures and packets of one job."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+
+from gputm.media import frames, prepare
+from gputm.media.geometry import UPRIGHT
+from gputm.media.prepare import Preparation
+from gputm.media.reader import Reader, TimedFrame, TrackPacket
+from gputm.media.tags import ColourReader
+from gputm.picture import TICKS_PER_SECOND, Picture
+
+# How far a file may store its sound behind the pictures that it belongs to.
+_INTERLEAVING_TICKS = 2 * TICKS_PER_SECOND
+
+
+@dataclass(frozen=True, slots=True)
+class Selection:
+    """The frames to write, on the file's own clock, and how many more are read around them to steady the result."""
+
+    start_ticks: int | None = None
+    end_ticks: int | None = None
+    frames: int | None = None
+    past_ticks: int = 0
+    future_frames: int = 0
+
+    def is_over(self, ticks: int, frames_taken: int) -> bool:
+        return frames_taken == self.frames or (self.end_ticks is not None and ticks >= self.end_ticks)
+
+
+class Source:
+    def __init__(
+        self, reader: Reader, colours: ColourReader, preparation: Preparation, selection: Selection, threads: int
+    ) -> None:
+        self._reader, self._colours, self._preparation, self._selection = reader, colours, preparation, selection
+        self._scaler = prepare.Scaler(preparation.scaled, threads)
+        self.cut_short = False
+
+    def read(self, track_indices: Collection[int]) -> Iterator[Picture | TrackPacket]:
+        reader, selection = self._reader, self._selection
+        start = selection.start_ticks
+        if start is not None:
+            reader.seek(start - selection.past_ticks)
+        taken = after_end = last_ticks = 0
+        for item in reader:
+            if isinstance(item, TrackPacket):
+                if item.track_index in track_indices:
+                    yield item
+            elif start is not None and item.ticks < start:
+                if item.ticks >= start - selection.past_ticks:
+                    yield replace(self._picture(item), wanted=False)
+            elif not selection.is_over(item.ticks, taken):
+                taken, last_ticks = taken + 1, item.ticks
+                yield self._picture(item)
+            else:
+                self.cut_short, after_end = True, after_end + 1
+                if after_end <= selection.future_frames:
+                    yield replace(self._picture(item), wanted=False)
+                reader.decoding = after_end < selection.future_frames
+            if not reader.decoding and (
+                not track_indices or reader.video_read_ticks > last_ticks + _INTERLEAVING_TICKS
+            ):
+                return
+
+    def _picture(self, timed: TimedFrame) -> Picture:
+        colour = self._colours.read(timed.frame)
+        picture = frames.to_picture(self._scaler.scale(timed.frame), colour, timed.ticks, timed.duration_ticks)
+        if self._preparation.trimmed != self._preparation.scaled:
+            picture = picture.cropped(*self._preparation.trimmed)
+        return picture if self._preparation.turn == UPRIGHT else prepare.turned(picture, self._preparation.turn)

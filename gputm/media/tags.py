@@ -1,0 +1,148 @@
+"""From a frame's ITU-T H.273 tags and side data to a colour description, saying whatever is assumed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import av
+
+from gputm.colour.description import Colour
+from gputm.colour.transfer import REFERENCE_WHITE_NITS
+from gputm.errors import Error
+from gputm.media import dolby
+
+UNSPECIFIED = 2
+BT709, BT2020, PQ = 1, 9, 16
+LIMITED_RANGE, FULL_RANGE = 1, 2
+
+_TRANSFERS = {16: "pq", 18: "hlg", 8: "linear", 13: "srgb"} | dict.fromkeys((1, 4, 5, 6, 7, 11, 12, 14, 15), "sdr")
+_UNSUPPORTED_TRANSFERS = {9: "logarithmic (100:1)", 10: "logarithmic (316:1)", 17: "SMPTE ST 428 (cinema)"}
+_PRIMARIES = {
+    1: "bt709", 4: "bt470m", 5: "bt470bg", 6: "smpte170m", 7: "smpte170m", 8: "film",
+    9: "bt2020", 10: "xyz", 11: "dci-p3", 12: "p3", 22: "ebu3213",
+}  # fmt: skip
+_MATRICES = {
+    0: "rgb", 1: "bt709", 4: "fcc", 5: "bt601", 6: "bt601", 7: "smpte240m", 8: "ycgco", 9: "bt2020",
+    10: "bt2020-constant", 11: "ydzdx", 12: "derived", 13: "derived-constant", 14: "ictcp",
+}  # fmt: skip
+_UNSUPPORTED_MATRICES = {15: "IPT-C2 without Dolby Vision metadata", 16: "YCgCo-Re", 17: "YCgCo-Ro"}
+_HDR10_SIDE_DATA = {"MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL", "DYNAMIC_HDR_PLUS"}
+
+
+@dataclass(frozen=True, slots=True)
+class Tags:
+    transfer: int = UNSPECIFIED
+    primaries: int = UNSPECIFIED
+    matrix: int = UNSPECIFIED
+    range: int = 0
+
+    @classmethod
+    def of(cls, tagged: "av.VideoFrame | av.VideoCodecContext") -> "Tags":
+        return cls(tagged.color_trc, tagged.color_primaries, tagged.colorspace, tagged.color_range)
+
+
+@dataclass(frozen=True, slots=True)
+class Overrides:
+    transfer: str | None = None
+    primaries: str | None = None
+    range: str | None = None
+
+
+def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
+    try:
+        return {kind.name: bytes(entry) for kind, entry in frame.side_data.items()}
+    except ValueError:  # PyAV 18 raises on a type that it does not list
+        return {}
+
+
+class ColourReader:
+    """Follows one stream, whose tags may change from frame to frame."""
+
+    def __init__(self, container_tags: Tags, overrides: Overrides, notify: Callable[[str], None]) -> None:
+        self._container, self._overrides, self._notify = container_tags, overrides, notify
+        self._tags: Tags | None = None
+        self._colour = Colour("sdr")
+
+    def read(self, frame: av.VideoFrame) -> Colour:
+        tags = Tags.of(frame)
+        # Metadata may come with some frames only, so what was made of it stands until the tags change.
+        if tags != self._tags or self._colour.dolby:
+            extras = side_data(frame)
+            metadata = extras.get("DOVI_METADATA", b"")
+            if not self._overrides.transfer and dolby.needs_mapping(metadata):
+                self._colour = Colour("pq", "bt2020", "ictcp", dolby=dolby.read_mapping(metadata))
+            elif tags != self._tags:
+                self._colour = self._interpret(tags, frame, extras)
+            self._tags = tags
+        return self._colour
+
+    def _interpret(self, tags: Tags, frame: av.VideoFrame, extras: dict[str, bytes]) -> Colour:
+        pixels = frame.sw_format or frame.format
+        primaries = _PRIMARIES.get(tags.primaries) or _PRIMARIES.get(self._container.primaries)
+        matrix = _MATRICES.get(tags.matrix) or _MATRICES.get(self._container.matrix)
+        if pixels.is_rgb or pixels.has_palette or len(pixels.components) < 3:
+            matrix = "rgb"
+        elif tags.matrix in _UNSUPPORTED_MATRICES:
+            raise Error(f"The video's matrix is {_UNSUPPORTED_MATRICES[tags.matrix]}, which gputm cannot decode.")
+        elif matrix == "rgb" and pixels.chroma_width(2) < 2:
+            matrix = None  # subsampled planes cannot be RGB: the tag was left at zero
+
+        wide_and_deep = "bt2020" in (primaries, matrix) and pixels.components[0].bits > 8
+        transfer = self._overrides.transfer or self._transfer(tags, wide_and_deep, extras)
+        primaries = self._overrides.primaries or primaries
+        is_hdr = transfer in ("pq", "hlg")
+        if is_hdr and not (primaries and matrix):
+            missing = " or ".join(name for name, tag in (("primaries", primaries), ("matrix", matrix)) if not tag)
+            self._notify(f"The video names no {missing}: assuming BT.2020. --input-primaries overrides the primaries.")
+        wide = is_hdr or "bt2020" in (primaries, matrix)
+        colour = Colour(
+            transfer,
+            primaries or ("bt2020" if wide else "bt709"),
+            matrix or ("bt2020" if wide else "bt709"),
+            self._is_full_range(tags, pixels.name, matrix),
+        )
+        if transfer == "linear":
+            return replace(colour, scene_referred=True, nits_per_unit=REFERENCE_WHITE_NITS)
+        return colour
+
+    def _is_full_range(self, tags: Tags, pixel_format: str, matrix: str | None) -> bool:
+        if self._overrides.range:
+            return self._overrides.range == "full"
+        tag = tags.range or self._container.range
+        return tag == FULL_RANGE if tag else matrix == "rgb" or pixel_format.startswith("yuvj")
+
+    def _transfer(self, tags: Tags, wide_and_deep: bool, extras: dict[str, bytes]) -> str:
+        if tags.transfer in _UNSUPPORTED_TRANSFERS:
+            raise Error(
+                f"The video's transfer is {_UNSUPPORTED_TRANSFERS[tags.transfer]}, which gputm cannot decode. "
+                "If the tag is wrong, give --input-transfer."
+            )
+        own, outer = _TRANSFERS.get(tags.transfer), _TRANSFERS.get(self._container.transfer)
+        if own and outer and own != outer:
+            self._notify(
+                f"The container says {outer.upper()} but the frames say {own.upper()}: following the frames. "
+                "--input-transfer overrides this."
+            )
+        if tagged := own or outer:
+            return tagged
+        if "AMBIENT_VIEWING_ENVIRONMENT" in extras:
+            guess, reason = "hlg", "it carries a phone's HLG metadata"
+        elif _HDR10_SIDE_DATA & extras.keys():
+            guess, reason = "pq", "it carries HDR10 metadata"
+        elif wide_and_deep:
+            guess, reason = "pq", "it is BT.2020 with more than 8 bits"
+        else:
+            guess, reason = "sdr", "nothing marks it as HDR"
+        self._notify(
+            f"The video names no transfer: assuming {guess.upper()}, as {reason}. --input-transfer overrides this."
+        )
+        return guess
+
+
+def tag_as_bt709(tagged: "av.VideoFrame | av.VideoCodecContext") -> None:
+    tagged.color_trc = tagged.color_primaries = tagged.colorspace = BT709
+    tagged.color_range = LIMITED_RANGE
+
+
+def tag_as_hdr10(tagged: "av.VideoFrame | av.VideoCodecContext") -> None:
+    tagged.color_trc, tagged.color_primaries, tagged.colorspace = PQ, BT2020, BT2020
+    tagged.color_range = LIMITED_RANGE

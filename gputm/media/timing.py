@@ -1,0 +1,27 @@
+"""Between a stream's time base and gputm's ticks."""
+
+from fractions import Fraction
+from typing import Any
+
+from gputm.picture import TICKS_PER_SECOND
+
+
+def ratio(value: Any) -> Fraction | None:
+    """PyAV 18 gives a Fraction or None, and PyAV 19 its own type, which is false when unset."""
+    return Fraction(value.numerator, value.denominator) if value else None
+
+
+def to_ticks(stamp: int, time_base: Fraction) -> int:
+    return _divide(stamp * time_base.numerator * TICKS_PER_SECOND, time_base.denominator)
+
+
+def from_ticks(ticks: int, time_base: Fraction) -> int:
+    return _divide(ticks * time_base.denominator, time_base.numerator * TICKS_PER_SECOND)
+
+
+def seconds_to_ticks(seconds: float) -> int:
+    return round(seconds * TICKS_PER_SECOND)
+
+
+def _divide(numerator: int, denominator: int) -> int:
+    return (2 * numerator + denominator) // (2 * denominator)

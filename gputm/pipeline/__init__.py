@@ -1,0 +1,1 @@
+"""Joins sources, the mapper and sinks."""

@@ -1,0 +1,57 @@
+"""Checks and parses what users give as options. Messages name the flag, which is also the Python keyword."""
+
+import math
+import numbers
+import re
+from collections.abc import Collection
+
+from gputm.errors import UsageError
+from gputm.picture import LONGEST_SIDE_PX
+
+
+def _wrong(name: str, value: object, expected: str) -> UsageError:
+    return UsageError(f"--{name.replace('_', '-')} takes {expected}, not {value!r}.")
+
+
+def choice(name: str, value: object, choices: Collection[object]) -> None:
+    if value is not None and value not in tuple(choices):
+        raise _wrong(name, value, f"one of {', '.join(map(str, choices))}")
+
+
+def number(name: str, value: object, low: float, high: float = math.inf, whole: bool = False) -> None:
+    kind = numbers.Integral if whole else numbers.Real
+    fits = isinstance(value, kind) and not isinstance(value, bool) and low <= float(value) <= min(high, 1e15)
+    if value is not None and not fits:
+        limits = f"from {low:g} to {high:g}" if high < math.inf else f"of {low:g} or more"
+        raise _wrong(name, value, f"a {'whole ' * whole}number {limits}")
+
+
+def seconds(name: str, value: float | str | None) -> float | None:
+    """A number of seconds, or [HH:]MM:SS."""
+    if isinstance(value, str):
+        if not re.fullmatch(r"(\d{1,4}:){0,2}(\d{1,9}\.?\d*|\.\d+)", value):
+            raise _wrong(name, value, "seconds or [HH:]MM:SS, such as 90.5 or 1:30.5")
+        return sum(float(part) * 60.0**place for place, part in enumerate(reversed(value.split(":"))))
+    number(name, value, 0, 1e9)
+    return value
+
+
+def bits_per_second(name: str, value: int | str | None) -> int | None:
+    if value is None:
+        return None
+    found = re.fullmatch(r"(\d{1,12}\.?\d*)([km]?)", str(value).lower())
+    rate = round(float(found[1]) * {"": 1, "k": 1e3, "m": 1e6}[found[2]]) if found else 0
+    if not 10_000 <= rate <= 2e9:
+        raise _wrong(name, value, "bits a second from 10k to 2000M, such as 800k or 8M")
+    return rate
+
+
+def size(value: str | None) -> tuple[int, int] | int | None:
+    """A width and height, or a limit for the short side."""
+    if value is None:
+        return None
+    found = re.fullmatch(r"(\d{1,5})(?:p|[x×](\d{1,5}))", str(value).lower())
+    sides = [int(side) for side in found.groups() if side] if found else [0]
+    if not all(2 <= side <= LONGEST_SIDE_PX for side in sides):
+        raise _wrong("size", value, f"WxH such as 1280x720, or a short side such as 1080p, from 2 to {LONGEST_SIDE_PX}")
+    return (sides[0], sides[1]) if len(sides) == 2 else sides[0]

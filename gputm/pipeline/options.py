@@ -1,0 +1,86 @@
+"""The keyword options of the public interface, declared once. docs/converting.md says what each means."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from gputm import choices
+from gputm.backends.choice import available_threads
+from gputm.errors import UsageError
+from gputm.media.encoder_settings import EncoderWishes
+from gputm.media.tags import Overrides
+from gputm.operators.look import Look
+from gputm.pipeline import checks
+
+
+@dataclass(frozen=True, kw_only=True)
+class MapperOptions:
+    backend: str = "auto"
+    threads: int | None = None
+    input_transfer: str | None = None
+    input_primaries: str | None = None
+    input_range: str | None = None
+
+    def __post_init__(self) -> None:
+        checks.choice("backend", self.backend, choices.BACKENDS)
+        checks.number("threads", self.threads, 1, 1024, whole=True)
+        checks.choice("input_transfer", self.input_transfer, choices.TRANSFERS)
+        checks.choice("input_primaries", self.input_primaries, choices.PRIMARIES)
+        checks.choice("input_range", self.input_range, choices.RANGES)
+
+    def thread_count(self) -> int:
+        return int(self.threads or available_threads())
+
+    def overrides(self) -> Overrides:
+        return Overrides(self.input_transfer, self.input_primaries, self.input_range)
+
+    def chosen_look(self) -> Look:
+        return Look()
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConvertOptions(MapperOptions):
+    codec: str | None = None
+    bit_depth: int | None = None
+    crf: float | None = None
+    preset: str | None = None
+    bitrate: int | str | None = None
+    max_bitrate: int | str | None = None
+    keyint: int | None = None
+    encoder: str | None = None
+    encoder_options: Mapping[str, str] | None = None
+    size: str | None = None
+    start: float | str | None = None
+    duration: float | str | None = None
+    frames: int | None = None
+    overwrite: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.choice("codec", self.codec, choices.CODECS)
+        checks.choice("bit_depth", self.bit_depth, (8, 10))
+        checks.number("crf", self.crf, 0, 51)
+        checks.choice("preset", self.preset, choices.PRESETS)
+        checks.number("keyint", self.keyint, 1, 100_000, whole=True)
+        checks.number("frames", self.frames, 1, whole=True)
+        checks.size(self.size)
+        checks.seconds("start", self.start)
+        if checks.seconds("duration", self.duration) == 0:
+            raise UsageError("--duration must be more than 0.")
+        wishes = self.encoder_wishes()
+        if wishes.bitrate and self.crf is not None:
+            raise UsageError("--crf and --bitrate both set the quality. Give one; --max-bitrate caps either.")
+        if wishes.bitrate and wishes.max_bitrate and wishes.max_bitrate < wishes.bitrate:
+            raise UsageError("--max-bitrate is below --bitrate. Raise it, or leave out --bitrate.")
+
+    def encoder_wishes(self) -> EncoderWishes:
+        return EncoderWishes(
+            codec=self.codec,
+            encoder=self.encoder,
+            bit_depth=self.bit_depth,
+            crf=self.crf,
+            preset=self.preset,
+            bitrate=checks.bits_per_second("bitrate", self.bitrate),
+            max_bitrate=checks.bits_per_second("max_bitrate", self.max_bitrate),
+            keyint=self.keyint,
+            options={str(key): str(value) for key, value in (self.encoder_options or {}).items()},
+        )

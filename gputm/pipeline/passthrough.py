@@ -1,0 +1,26 @@
+"""SDR video needs no tone mapping, and keeps its codes where the output's format allows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gputm.picture import Channel, Format, Picture
+
+
+def without_mapping(picture: Picture, output: Format) -> Picture | None:
+    """The same codes at the output's depth, or None if the kernels must convert the picture."""
+    ours, theirs = picture.layout, output.layout
+    if picture.colour != output.colour or ours.chroma_shift != theirs.chroma_shift or not picture.on_host:
+        return None
+    assert ours.bits and theirs.bits
+    if (ours.bits, ours.shift_bits) == (theirs.bits, theirs.shift_bits):
+        return picture
+
+    bits, our_bits = theirs.bits, ours.bits + ours.shift_bits
+
+    def requantise(channel: Channel) -> Channel:
+        codes = np.rint(channel * np.float32(2.0 ** (bits - our_bits)))
+        return np.minimum(codes, 2**bits - 1).astype(theirs.dtype) << theirs.shift_bits
+
+    a, b, c = map(requantise, picture.channels)
+    return replace(picture, channels=(a, b, c), layout=theirs, planes=())

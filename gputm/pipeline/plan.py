@@ -1,0 +1,106 @@
+"""A job as plain data: all that is decided before the first frame."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from gputm.errors import UsageError
+from gputm.media.containers import Container
+from gputm.media.encoder import VideoOutput
+from gputm.media.encoder_settings import choose_encoder
+from gputm.media.geometry import UPRIGHT, Geometry
+from gputm.media.prepare import Preparation
+from gputm.media.probe import Contents
+from gputm.media.source import Selection
+from gputm.media.tags import Overrides
+from gputm.media.timing import seconds_to_ticks, to_ticks
+from gputm.media.track_plan import TrackPlan, plan_tracks
+from gputm.operators.look import Look
+from gputm.picture import TICKS_PER_SECOND
+from gputm.pipeline import checks
+from gputm.pipeline.options import ConvertOptions
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    contents: Contents
+    overrides: Overrides
+    selection: Selection
+    preparation: Preparation
+    look: Look
+    video: VideoOutput
+    container: Container
+    tracks: tuple[TrackPlan, ...]
+
+    def expected_frames(self) -> int | None:
+        """For showing progress; a variable frame rate makes it an estimate."""
+        contents, selection = self.contents, self.selection
+        if not contents.duration_ticks:
+            return selection.frames
+        whole = contents.video.frames or contents.video.rate * contents.duration_ticks / TICKS_PER_SECOND
+        end = contents.start_ticks + contents.duration_ticks
+        ticks = min(selection.end_ticks or end, end) - (selection.start_ticks or contents.start_ticks)
+        count = max(round(whole * ticks / contents.duration_ticks), 1)
+        return min(count, selection.frames or count)
+
+
+def make_plan(contents: Contents, container: Container, options: ConvertOptions, notify: Callable[[str], None]) -> Plan:
+    source, look = contents.video, options.chosen_look()
+    encoder = choose_encoder(options.encoder_wishes(), container, notify)
+    preparation, geometry = plan_geometry(
+        source.geometry, options.size, encoder.needs_even_size, container.is_quicktime, notify
+    )
+    tracks = plan_tracks(contents, container, encoder.codec)
+    if source.colour.kind == "sdr":
+        notify("The video is SDR already, so it is not tone mapped.")
+    return Plan(
+        contents=contents,
+        overrides=options.overrides(),
+        selection=plan_selection(contents, options, look),
+        preparation=preparation,
+        look=look,
+        video=VideoOutput(encoder, geometry, source.rate, source.time_base),
+        container=container,
+        tracks=tracks,
+    )
+
+
+def plan_selection(contents: Contents, options: ConvertOptions, look: Look) -> Selection:
+    start, duration = checks.seconds("start", options.start) or 0, checks.seconds("duration", options.duration)
+    if contents.duration_ticks and seconds_to_ticks(start) > contents.duration_ticks:
+        raise UsageError(f"--start is past the end: the video lasts {contents.duration_ticks / TICKS_PER_SECOND:g} s.")
+    # Containers round their times, often to a millisecond. A frame that close to a limit counts as on it.
+    slack_ticks = min(to_ticks(1, Fraction(1, 1000)), to_ticks(1, 1 / contents.video.rate) // 4)
+    start_ticks = contents.start_ticks + seconds_to_ticks(start) - slack_ticks
+    window = look.window()
+    return Selection(
+        start_ticks=start_ticks if start else None,
+        end_ticks=start_ticks + seconds_to_ticks(duration) if duration else None,
+        frames=options.frames,
+        past_ticks=window.past_ticks,
+        future_frames=window.future_frames,
+    )
+
+
+def plan_geometry(
+    source: Geometry, size: str | None, needs_even: bool, keeps_orientation: bool, notify: Callable[[str], None]
+) -> tuple[Preparation, Geometry]:
+    wanted, scaled = checks.size(size), source
+    if isinstance(wanted, int):
+        scaled = source.with_short_side(wanted)
+    elif wanted:
+        scaled = source.resized(*(wanted[::-1] if source.orientation.transposed else wanted))
+        if scaled.pixel_aspect not in (1, source.pixel_aspect):
+            notify(f"{size} is not the video's shape, so its pixels are not square. A size such as 720p avoids that.")
+    trimmed = scaled
+    if needs_even and (scaled.width % 2 or scaled.height % 2):
+        if min(scaled.width, scaled.height) < 2:
+            raise UsageError("The video is one pixel across, which this codec cannot hold. Use --codec ffv1.")
+        trimmed = replace(scaled, width=scaled.width & ~1, height=scaled.height & ~1)
+        notify(
+            f"The encoder needs even sizes, so {scaled.width} × {scaled.height} is cropped to "
+            f"{trimmed.width} × {trimmed.height}."
+        )
+    turn = UPRIGHT if keeps_orientation else source.orientation
+    preparation = Preparation((scaled.width, scaled.height), (trimmed.width, trimmed.height), turn)
+    return preparation, trimmed if keeps_orientation else trimmed.upright()

@@ -1,0 +1,62 @@
+"""Lets stages overlap: each runs in a thread, a bounded queue ahead of the next."""
+
+import threading
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+
+
+class Stage(Generic[Item]):
+    """Iterates over `items` in a thread. A failure there is raised to the consumer; leaving the block stops it."""
+
+    def __init__(self, name: str, items: Iterable[Item], depth: int = 2) -> None:
+        self._depth = depth
+        self._queue: deque[Item] = deque()
+        self._changed = threading.Condition()
+        self._done = self._stopped = False
+        self._failure: BaseException | None = None
+        self._thread = threading.Thread(target=self._produce, args=(items,), name=f"gputm-{name}", daemon=True)
+
+    def __enter__(self) -> "Stage[Item]":
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+        self._thread.join()
+
+    def stop(self) -> None:
+        with self._changed:
+            self._stopped = True
+            self._changed.notify_all()
+
+    def __iter__(self) -> Iterator[Item]:
+        while True:
+            with self._changed:
+                while not (self._queue or self._done or self._stopped):
+                    self._changed.wait(0.2)  # without a limit, Windows would not deliver Ctrl-C
+                if self._failure:
+                    raise self._failure
+                if self._stopped or not self._queue:
+                    return
+                item = self._queue.popleft()
+                self._changed.notify_all()
+            yield item
+
+    def _produce(self, items: Iterable[Item]) -> None:
+        try:
+            for item in items:
+                with self._changed:
+                    self._changed.wait_for(lambda: len(self._queue) < self._depth or self._stopped)
+                    if self._stopped:
+                        return
+                    self._queue.append(item)
+                    self._changed.notify_all()
+        except BaseException as failure:
+            self._failure = failure
+        finally:
+            with self._changed:
+                self._done = True
+                self._changed.notify_all()
