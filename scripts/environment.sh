@@ -1,0 +1,40 @@
+# Sourced by the other scripts, with $root set. Keeps a virtual environment in step with the checkout.
+# shellcheck shell=sh disable=SC2154
+
+venv=${GPUTM_VENV:-$root/.venv}
+
+find_uv() {
+    uv=$(command -v uv || echo "$root/.tools/bin/uv")
+    [ -x "$uv" ] && return
+    pinned=$(grep '^uv==' "$root/constraints.txt")
+    echo "gputm: installing $pinned into $root/.tools" >&2
+    python3 -m pip install --quiet --disable-pip-version-check --target "$root/.tools" "$pinned" >&2 && return
+    echo "gputm: cannot install uv with pip. Install it yourself (https://docs.astral.sh/uv/), then try again." >&2
+    exit 1
+}
+
+# ensure NAME FINGERPRINT UV_ARGUMENT...: installs unless the fingerprint is that of the last install.
+ensure() {
+    stamp=$venv/.gputm-$1 fingerprint=$2
+    [ -x "$venv/bin/python" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$fingerprint" ] && return
+    find_uv
+    echo "gputm: installing $1 into $venv" >&2
+    shift 2
+    [ -x "$venv/bin/python" ] || "$uv" venv --quiet --clear --python "${GPUTM_PYTHON:->=3.11}" "$venv" >&2 || exit 1
+    (cd "$root" && "$uv" pip install --quiet --python "$venv/bin/python" \
+        --constraints constraints.txt --build-constraints constraints.txt "$@" >&2) || exit 1
+    echo "$fingerprint" >"$stamp"
+}
+
+pins=$(cat "$root/pyproject.toml" "$root/constraints.txt" | cksum)
+
+# The extension is rebuilt when its sources change, when a compiler appears, and when the checkout moves.
+ensure_gputm() {
+    sources=$(cat "$root"/kernels/*.* "$root"/kernels/maths/* "$root"/kernels/cpu/* | cksum)
+    compiler=$(command -v "${CXX:-c++}" || true)
+    ensure gputm "$pins $sources $compiler $root" --reinstall-package gputm --editable .
+}
+
+ensure_test_tools() {
+    ensure test-tools "$pins" --group dev
+}

@@ -1,0 +1,20 @@
+import pytest
+from hypothesis import settings
+from support import clips, light
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def clip(tmp_path_factory):
+    """One second of HDR10 HEVC with sound, as a phone or a disc would have it."""
+    scene = light.coloured(60, 240, 108)
+    metadata = "master-display=G(8500,39850)B(6550,2300)R(35400,14600)WP(15635,16450)L(10000000,50):max-cll=1000,400"
+    return clips.write_clip(
+        tmp_path_factory.mktemp("clip") / "hdr10.mp4",
+        [scene[:, 2 * index : 2 * index + 192] for index in range(24)],
+        "libx265",
+        sound=clips.tone(1),
+        options={"x265-params": f"log-level=none:{metadata}"},
+    )

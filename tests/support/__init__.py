@@ -1,0 +1,1 @@
+"""What the tests share: they make all their own media."""

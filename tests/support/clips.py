@@ -1,0 +1,139 @@
+"""Real files, written and read with real codecs."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from fractions import Fraction
+
+import av
+import cv2
+import numpy as np
+import pytest
+
+from support import light
+
+TRANSFER_TAGS = {"pq": 16, "hlg": 18, "sdr": 1}
+
+
+def need(program):
+    """Skips without the program, except in CI."""
+    if not shutil.which(program):
+        (pytest.fail if os.environ.get("GPUTM_STRICT") == "ON" else pytest.skip)(f"{program} is not installed")
+
+
+def planes_of(frame):
+    dtype = np.uint8 if frame.format.components[0].bits == 8 else np.uint16
+    return [np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width] for plane in frame.planes]
+
+
+def hdr_frame(nits, transfer="pq", pixel_format="yuv420p10le", full_range=False, wide=False):
+    """`nits` is grey or BT.709, or BT.2020 if `wide`. For SDR, 203 nits is white."""
+    rgb = light.as_rgb(nits)
+    if transfer == "sdr":
+        signal, weights, gamut = np.clip(rgb / 203, 0, 1) ** (1 / 2.4), light.LUMA_709, 1
+    else:
+        signal = getattr(light, transfer)(rgb if wide else rgb @ light.BT709_TO_BT2020.T)
+        weights, gamut = light.LUMA_2020, 9
+    frame = av.VideoFrame(rgb.shape[1], rgb.shape[0], pixel_format)
+    bits = frame.format.components[0].bits
+    for plane, codes in zip(planes_of(frame), light.ycbcr(signal, weights, bits, full_range), strict=True):
+        plane[:] = np.clip(np.rint(cv2.resize(codes, plane.shape[::-1], interpolation=cv2.INTER_AREA)), 0, 2**bits - 1)
+    frame.color_trc, frame.color_primaries, frame.colorspace = TRANSFER_TAGS[transfer], gamut, gamut
+    frame.color_range = 2 if full_range else 1
+    return frame
+
+
+def tone(seconds, rate=48_000, beep_at=None):
+    """A quiet hum, or silence with a loud beep of 50 ms."""
+    time = np.arange(round(seconds * rate)) / rate
+    level = 0.1 if beep_at is None else 0.8 * ((time >= beep_at) & (time < beep_at + 0.05))
+    return (level * np.sin(2 * np.pi * 1000 * time)).astype(np.float32)
+
+
+def write_clip(
+    path, frames, codec="ffv1", fps=24, times_ms=None, sound=None, sound_codec="aac", options=None, prepare=None
+):
+    """`frames` are nits or av.VideoFrames. `prepare(container, video)` can change the file before it is written."""
+    frames = [frame if isinstance(frame, av.VideoFrame) else hdr_frame(frame) for frame in frames]
+    time_base = Fraction(1, 1000) if times_ms else 1 / Fraction(fps)
+    options = {"libx265": {"x265-params": "log-level=none", "preset": "ultrafast"}}.get(codec, {}) | (options or {})
+    with av.open(str(path), "w") as container:
+        video = container.add_stream(codec, fps, options, time_base=time_base)
+        context, first = video.codec_context, frames[0]
+        context.width, context.height, context.pix_fmt = first.width, first.height, first.format.name
+        for tag in ("color_trc", "color_primaries", "colorspace", "color_range"):
+            setattr(context, tag, getattr(first, tag))
+        audio = None if sound is None else container.add_stream(sound_codec, 48_000, layout="mono")
+        if prepare:
+            prepare(container, video)
+        packets = []
+        for index, frame in enumerate(frames):
+            frame.pts, frame.time_base = times_ms[index] if times_ms else index, time_base
+            packets += video.encode(frame)
+        packets += video.encode()
+        for packet in packets:
+            packet.duration = round(1 / Fraction(fps) / time_base)
+        if audio:
+            samples = av.AudioFrame.from_ndarray(sound[None], "fltp", "mono")
+            samples.sample_rate, samples.pts, samples.time_base = 48_000, 0, Fraction(1, 48_000)
+            packets += audio.encode(samples) + audio.encode()
+        container.mux(sorted(packets, key=lambda packet: packet.dts * packet.time_base))
+    return path
+
+
+def read_frames(path):
+    with av.open(f"file:{path}") as container:
+        return list(container.decode(video=0))
+
+
+def luma(path):
+    """Frames × height × width, in codes."""
+    return np.array([planes_of(frame)[0] for frame in read_frames(path)], float)
+
+
+def displayed_luma(frame):
+    return np.rot90(planes_of(frame)[0], round(frame.rotation / 90)).astype(float)
+
+
+def beep_time(path, track=0):
+    with av.open(str(path)) as container:
+        for frame in container.decode(audio=track):
+            samples = np.abs(frame.to_ndarray().astype(float)).max(0)
+            loud = np.flatnonzero(samples > 0.3 * (1 if "flt" in frame.format.name else 2 ** (frame.format.bits - 1)))
+            if len(loud):
+                return frame.time + loud[0] / len(samples) * frame.samples / frame.sample_rate
+    raise AssertionError("the track has no beep")
+
+
+def flash_time(path):
+    return max(read_frames(path), key=lambda frame: planes_of(frame)[0].mean()).time
+
+
+def ffmpeg(*arguments):
+    need("ffmpeg")
+    done = subprocess.run(
+        ["ffmpeg", "-nostdin", "-v", "warning", "-y", *map(str, arguments)], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stderr
+
+
+def ffprobe(path, *arguments):
+    need("ffprobe")
+    command = ["ffprobe", "-v", "error", "-of", "json", "-show_streams", "-show_format", *arguments, str(path)]
+    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+
+
+GPUTM = [sys.executable, "-m", "gputm"]
+
+
+def gputm_command(*arguments, **options):
+    return subprocess.run([*GPUTM, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
+
+
+def assert_one_line(done, status, pattern):
+    assert (done.returncode, len(done.stderr.splitlines())) == (status, 1), done.stderr
+    assert re.search(pattern, done.stderr), done.stderr
