@@ -12,7 +12,6 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from gputm.backends.choice import start_backend
 from gputm.picture import TICKS_PER_SECOND
 from gputm.pipeline import checks
 from gputm.pipeline.conversion import Progress, Result, convert_file
@@ -79,7 +78,7 @@ class ToneMapper:
     def __init__(self, **options: Any) -> None:
         self._options = MapperOptions(**options)
         self._look = self._options.chosen_look()
-        self._backend = start_backend(self._options.backend, self._options.thread_count(), Notices())
+        self._backend = self._options.start_backend(Notices())
 
     @property
     def backend(self) -> str:
@@ -90,11 +89,14 @@ class ToneMapper:
     def map(self, frames: Iterable[av.VideoFrame], *, fps: float | Fraction = 30) -> Iterator[av.VideoFrame]: ...
     @overload
     def map(self, frames: Iterable[NDArray[Any]], *, fps: float | Fraction = 30) -> Iterator[NDArray[np.uint8]]: ...
+    @overload
+    def map(self, frames: Iterable[Any], *, fps: float | Fraction = 30) -> Iterator[Any]: ...
     def map(self, frames: Iterable[Any], *, fps: float | Fraction = 30) -> Iterator[Any]:
         """Yields one SDR frame for each frame given, after reading eight ahead. Each call is a clip of its own.
 
         An `av.VideoFrame` gives a BT.709 yuv420p frame with the same times. An H × W × 3 float array of linear
         BT.709 nits gives uint8 RGB for a gamma 2.4 display. `fps` times arrays, and frames without timestamps.
+        On the cuda back end, what comes from the card stays there: a DLPack tensor gives a CuPy array.
         """
-        checks.number("fps", fps, 0.001, 10_000)
+        checks.number("fps", fps or 0, 0.001, 10_000)
         return map_any(frames, self._backend, self._look, self._options.overrides(), round(TICKS_PER_SECOND / fps))

@@ -20,6 +20,7 @@ CELLS_ALONG = 256
 CELLS_PER_BLOCK = 8
 ZONES = 4
 BLUR_REACH_BLOCKS = 3
+MOST_NEIGHBOURS = 96  # frames that a block is blended over
 
 # Peak to peak. A little under one code, so that exact black and neutral chroma stay exact.
 DITHER_CODES = 0.96

@@ -1,7 +1,8 @@
 """The one picture type that passes between stages."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -27,8 +28,12 @@ class Layout:
     interleaved: int = 1  # channels that share the last plane: 2 in NV12, 3 in packed RGB
 
     @property
+    def sample_type(self) -> str:
+        return "float32" if self.bits is None else "uint8" if self.bits <= 8 else "uint16"
+
+    @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype(np.float32 if self.bits is None else np.uint8 if self.bits <= 8 else np.uint16)
+        return np.dtype(self.sample_type)
 
     def chroma_shape(self, width: int, height: int) -> tuple[int, int]:
         return -(-height >> self.chroma_shift[1]), -(-width >> self.chroma_shift[0])
@@ -38,6 +43,11 @@ class Layout:
 class Format:
     layout: Layout
     colour: Colour
+    on_device: bool = False
+
+
+class Event(Protocol):
+    def synchronize(self) -> None: ...
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -49,6 +59,7 @@ class Picture:
     duration_ticks: int = 0
     planes: tuple[Channel, ...] = ()  # the arrays that the channels are views of, where gputm made them
     wanted: bool = True  # a picture that is not wanted only steadies its neighbours
+    ready: Event | None = None  # a GPU may still be writing the samples until then
 
     @property
     def width(self) -> int:
@@ -62,6 +73,12 @@ class Picture:
     def on_host(self) -> bool:
         return isinstance(self.channels[0], np.ndarray)
 
+    def finished(self) -> "Picture":
+        """The picture itself, once its samples can be read."""
+        if self.ready:
+            self.ready.synchronize()
+        return self
+
     def cropped(self, width: int, height: int) -> "Picture":
         """The top left corner, without a copy."""
         rows, columns = self.layout.chroma_shape(width, height)
@@ -70,9 +87,34 @@ class Picture:
         return replace(self, channels=channels, planes=())
 
 
-def from_planes(planes: tuple[Channel, ...], format: Format, ticks: int = 0, duration_ticks: int = 0) -> Picture:
+class Gpu(Protocol):
+    """What a back end with a card offers to the code that feeds it."""
+
+    device: int
+
+    def current(self) -> AbstractContextManager[None]: ...
+    def admit(self, picture: Picture) -> Picture: ...
+    def resize(self, picture: Picture, width: int, height: int) -> Picture: ...
+    def packed(self, tensor: Any) -> Channel: ...
+    def in_callers_order(self) -> AbstractContextManager[None]: ...
+
+    def wrap(self, address: int, size_bytes: int, owner: object) -> Channel:
+        """Foreign device memory as an array of bytes."""
+
+    def default_stream_mark(self) -> Event:
+        """An event for all that is queued on the default stream, where FFmpeg fills its frames."""
+
+
+def from_planes(
+    planes: tuple[Channel, ...],
+    format: Format,
+    ticks: int = 0,
+    duration_ticks: int = 0,
+    wanted: bool = True,
+    ready: Event | None = None,
+) -> Picture:
     """The last plane has a third axis when it interleaves channels."""
     *whole, last = planes
     interleaved = format.layout.interleaved
     a, b, c = planes if interleaved == 1 else (*whole, *(last[:, :, i] for i in range(interleaved)))
-    return Picture((a, b, c), format.layout, format.colour, ticks, duration_ticks, planes)
+    return Picture((a, b, c), format.layout, format.colour, ticks, duration_ticks, planes, wanted, ready)

@@ -12,6 +12,7 @@ constexpr int kMostKnots = 64;  // a global curve has this many
 constexpr int kBins = 353;
 constexpr int kOffsets = 33;  // columns of the operator's table
 
+constexpr int kLongestSidePx = 16384;
 constexpr int kCellsAlong = 256;  // cells in `span_px` pixels
 constexpr int kCellsPerBlock = 8;
 constexpr int kZones = 4;  // along each side
@@ -22,6 +23,8 @@ constexpr int kShareBits = 8;
 constexpr int kShares = 1 << kShareBits;
 constexpr int kTextureUnitsPerStop = 4096;
 
+constexpr int kMostNeighbours = 96;  // frames that a block is blended over
+constexpr int kBlendedValues = 3 * kKnots;
 constexpr int kBlurReachBlocks = 3;
 constexpr int kRootTerms = 7;
 constexpr int kTransferSteps = 1024;
@@ -84,12 +87,23 @@ struct Tables {
     float transfer[kTransferSteps + 2];
 };
 
+struct Cell {
+    float mean_stops, point_stops;
+};
+
 // One block of one frame. Counts are fractions of a whole block, and positions are in knots.
 struct BlockStatistics {
     float count[kKnots];
     float position_sum[kKnots];
     float texture_sum[kKnots];
     float count_below[kKnots];
+};
+
+// The frames around one, oldest first.
+struct Neighbours {
+    unsigned long long blocks[kMostNeighbours];  // addresses of BlockStatistics
+    float nearness[kMostNeighbours];
+    int count, now;
 };
 
 struct Adaptation {

@@ -38,3 +38,19 @@ ensure_gputm() {
 ensure_test_tools() {
     ensure test-tools "$pins" --group dev
 }
+
+# Prints the extra that fits the first card, or nothing. CUDA 13 needs driver 580, and Turing or later.
+fitting_extra() {
+    nvidia-smi --query-gpu=driver_version,compute_cap --format=csv,noheader 2>/dev/null |
+        awk -F', *' 'NR == 1 && $1 + 0 >= 525 { print ($1 + 0 >= 580 && ($2 == "" || $2 + 0 >= 7.5)) ? "cuda13" : "cuda12" }'
+}
+
+# GPUTM_EXTRA overrides the choice; `none` installs neither. nvidia-smi can be slow, so an earlier choice stands.
+ensure_cuda() {
+    extra=${GPUTM_EXTRA:-}
+    for earlier in cuda12 cuda13; do
+        [ -n "$extra" ] || [ ! -e "$venv/.gputm-$earlier" ] || extra=$earlier
+    done
+    extra=${extra:-$(fitting_extra)}
+    [ "${extra:-none}" = none ] || ensure "$extra" "$pins" --requirements pyproject.toml --extra "$extra"
+}

@@ -1,6 +1,6 @@
 import pytest
 from hypothesis import settings
-from support import clips, light
+from support import clips, cuda, light
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -18,3 +18,7 @@ def clip(tmp_path_factory):
         sound=clips.tone(1),
         options={"x265-params": f"log-level=none:{metadata}"},
     )
+
+
+def pytest_runtest_setup(item):
+    cuda.check_marks(item)

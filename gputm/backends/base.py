@@ -7,7 +7,7 @@ from typing import Any
 
 from gputm.colour.transfer import Floats
 from gputm.grid import Adaptation, CurveGrid, Finish, Histograms, Metering
-from gputm.picture import Format, Picture
+from gputm.picture import Format, Gpu, Picture
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -21,6 +21,7 @@ class Analysis:
 class Backend(ABC):
     name: str
     detail: str  # the SIMD level or the card
+    gpu: Gpu | None = None
 
     @abstractmethod
     def analyse(self, picture: Picture, metering: Metering) -> Analysis: ...

@@ -3,7 +3,9 @@
 import os
 from collections.abc import Callable
 
+from gputm.backends import self_check
 from gputm.backends.base import Backend
+from gputm.backends.cuda.driver import find_driver
 from gputm.backends.reference import ReferenceBackend
 from gputm.errors import Error
 
@@ -12,21 +14,27 @@ def available_threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def start_backend(name: str, threads: int | None, notify: Callable[[str], None]) -> Backend:
+def start_backend(name: str, threads: int, device: int | None, notify: Callable[[str], None]) -> Backend:
     if name == "reference":
         return ReferenceBackend()
-    if name == "cuda":
-        raise Error("The cuda back end is not part of this version. Use --backend cpu.")
+    if name == "cpu":
+        return start_cpu(threads)
     try:
-        return _start_cpu(threads or available_threads())
+        return start_cuda(device or 0)
     except Error as error:
-        if name == "cpu":
-            raise
-        notify(f"Running on the slow reference back end. {error}")
+        no_cuda = str(error).rstrip(".")
+    if name == "cuda" or device is not None:
+        raise Error(f"The cuda back end cannot start: {no_cuda}. Run `gputm doctor`, or use --backend cpu.")
+    try:
+        backend = start_cpu(threads)
+    except Error as error:
+        notify(f"Using the slow reference back end: {no_cuda}, and {error}")
         return ReferenceBackend()
+    notify(f"Using the cpu back end: {no_cuda}.")
+    return backend
 
 
-def _start_cpu(threads: int) -> Backend:
+def start_cpu(threads: int) -> Backend:
     try:
         from gputm.backends.cpu import CpuBackend
     except ImportError as error:
@@ -35,3 +43,29 @@ def _start_cpu(threads: int) -> Backend:
             "then reinstall gputm with pip's --force-reinstall --no-cache-dir."
         ) from error
     return CpuBackend(threads)
+
+
+def start_cuda(device: int) -> Backend:
+    """Raises an Error whose text is the reason alone."""
+    driver = find_driver()
+    if device >= len(driver.cards):
+        raise Error(f"there is no card {device}; --device takes 0 to {len(driver.cards) - 1} here")
+    if driver.cuda_version < (12, 0):
+        raise Error("the NVIDIA driver is older than 525, which CUDA 12 needs")
+    card = driver.cards[device]
+    install = f"install gputm with its {driver.extra_for(card)} extra"
+    try:
+        from gputm.backends.cuda.backend import CudaBackend
+
+        backend = CudaBackend(device, card.name)
+        worst = self_check.worst_error_codes(backend)
+    except Error:
+        raise
+    except Exception as error:  # a broken CUDA install fails in many ways, and each is a reason to report
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            raise Error(f"CuPy is not installed; to use {card.name}, {install}") from None
+        first_line = next(iter(str(error).strip().splitlines()), type(error).__name__)
+        raise Error(f"CuPy does not work on {card.name} ({first_line}); {install}") from error
+    if worst > self_check.TOLERANCE_CODES:
+        raise Error(f"{card.name} failed the self-check, by {worst:g} codes")
+    return backend

@@ -19,6 +19,7 @@ SUMMARY_SIZE = len(grid.BINS) + grid.ZONES**2 * len(grid.KNOTS)
 _ROOT_TERMS = 7
 _TRANSFER_STEPS = 1024
 _LINEAR, _ROOT_POLYNOMIAL, _TABULATED = range(3)
+_SAMPLE_TYPES = ("uint8", "uint16", "float32")
 _DISPLAY_CURVES = {"sdr": 0, "srgb": 1}
 
 # The signal up to which the polynomial is constant: HLG is exactly a square there, and PQ nearly.
@@ -52,6 +53,9 @@ DECODING = np.dtype(
 PIECE = np.dtype([("cross_order", "i4"), ("terms", "f4", 22)])
 RESHAPING_CURVE = np.dtype([("piece_count", "i4"), ("pivots", "f4", 9), ("pieces", PIECE, 8)])
 TABLES = np.dtype([("unit_per_code", "f4"), ("reshaping", RESHAPING_CURVE, 3), ("transfer", "f4", _TRANSFER_STEPS + 2)])
+NEIGHBOURS = np.dtype(
+    [("blocks", "u8", grid.MOST_NEIGHBOURS), ("nearness", "f4", grid.MOST_NEIGHBOURS), ("count", "i4"), ("now", "i4")]
+)
 ADAPTATION = np.dtype(
     [
         ("likeness_per_knot", "f4"),
@@ -140,6 +144,19 @@ def adaptation(settings: Adaptation) -> Record:
         1 / (settings.textured_stops - settings.smooth_stops),
         grid.KNOT_STOPS / settings.reach_stops * (len(grid.OFFSETS) // 2),
     )
+
+
+def planes(channels: list[tuple[int, int, int]], layout: Layout, width: int, height: int, span_px: int) -> Record:
+    """A channel is its address, its pitch in bytes and its step in samples."""
+    sample_type = _SAMPLE_TYPES.index(layout.sample_type)
+    return _record(PLANES, channels, (*layout.chroma_shift, *layout.chroma_offset), width, height, sample_type, span_px)
+
+
+def neighbours(addresses: list[int], now: int, nearness: Floats) -> Record:
+    record = np.zeros((), NEIGHBOURS)
+    record["blocks"][: len(addresses)], record["nearness"][: len(addresses)] = addresses, nearness
+    record["count"], record["now"] = len(addresses), now
+    return record
 
 
 def grid_shape(curves: CurveGrid) -> Record:

@@ -34,6 +34,7 @@ overwrite = click.option("-y", "--overwrite", is_flag=True, help="Replace the ou
 
 engine = _group(
     click.option("--backend", type=click.Choice(choices.BACKENDS), default="auto", help="[default: the fastest]"),
+    click.option("--device", type=int, metavar="N", help="The NVIDIA card to use.  [default: 0]"),
     click.option("--threads", type=int, metavar="N", help="Threads for each stage.  [default: one a core]"),
 )
 

@@ -10,6 +10,7 @@ import click
 
 from gputm.cli.convert import convert
 from gputm.cli.demo import demo
+from gputm.cli.doctor import doctor
 from gputm.cli.info import info
 from gputm.cli.output import NoticeHandler, say
 from gputm.errors import Error, UsageError
@@ -30,7 +31,7 @@ def gputm() -> None:
     """Tone map HDR video to SDR, with a curve for every block of the picture."""
 
 
-for command in (convert, info, demo):
+for command in (convert, info, demo, doctor):
     gputm.add_command(command)
 
 

@@ -1,5 +1,6 @@
 """The demo: a clip, its conversion, and a picture of the two."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from gputm.pipeline.conversion import Progress, convert_file
 from gputm.pipeline.options import ConvertOptions
 
 _WIDTH, _HEIGHT, _FRAMES, _FPS = 960, 540, 60, 30
+_MARKER = ".gputm-demo"
 
 
 def make_demo(folder: Path, options: dict[str, Any], progress: Progress | None) -> tuple[Path, Path, Path]:
@@ -25,11 +27,14 @@ def make_demo(folder: Path, options: dict[str, Any], progress: Progress | None) 
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise Error(f"Cannot make the folder {folder}: {reason(error)}. Name another.") from None
+    # The demo may be run again, but a file that it did not make is replaced only with -y.
+    settings = replace(settings, overwrite=settings.overwrite or (folder / _MARKER).exists())
     for path in files:
         output_file.check_destination(path, settings.overwrite)
 
     with output_file.completed(hdr) as partial:
         clips.write_hdr10(partial, map(to_hdr10, scenes.pan(_WIDTH, _HEIGHT, _FRAMES)), _FPS)
+        (folder / _MARKER).touch()
     convert_file(hdr, sdr, settings, progress)
 
     before, after = (

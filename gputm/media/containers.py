@@ -18,12 +18,15 @@ class Container:
     subtitles: frozenset[str] | None = frozenset()
     is_quicktime: bool = False  # it records orientation and edit lists in a way that players follow
     options: dict[str, str] = field(default_factory=dict)
+    other_codecs: tuple[str, ...] | None = None  # for --encoder; None leaves the check to FFmpeg
 
 
 _FAST_START = {"movflags": "+faststart"}
 _MP4 = Container("mp4", ("h264", "hevc", "av1"), _MP4_AUDIO, "aac", frozenset({"mov_text"}), True, _FAST_START)
 _MOV_AUDIO = _MP4_AUDIO - {"flac", "opus"} | _PCM
-_TS = Container("mpegts", ("h264", "hevc"), frozenset({"aac", "mp2", "mp3", "ac3", "eac3"}))
+_TS = Container(
+    "mpegts", ("h264", "hevc"), frozenset({"aac", "mp2", "mp3", "ac3", "eac3"}), other_codecs=("mpeg2video", "mpeg4")
+)
 
 BY_EXTENSION = {
     ".mp4": _MP4,

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -10,7 +11,7 @@ import av
 
 from gputm.colour.description import SDR_VIDEO
 from gputm.errors import Error, UsageError
-from gputm.media import frames, opening, tags
+from gputm.media import frames, nvidia, opening, pyav, tags
 from gputm.media.encoder_settings import EncoderSettings
 from gputm.media.geometry import Geometry
 from gputm.media.timing import from_ticks
@@ -28,13 +29,14 @@ class VideoOutput:
     def format(self) -> Format:
         layout = frames.layout_of(self.encoder.pixel_format)
         assert layout
-        return Format(layout, SDR_VIDEO)
+        return Format(layout, SDR_VIDEO, on_device=self.encoder.device is not None)
 
 
 class VideoEncoder:
     def __init__(self, context: av.VideoCodecContext, output: VideoOutput, threads: int) -> None:
         self._context, self._output = context, output
         self._durations: dict[int | None, int] = {}
+        self._frame_count, self._last_stamp = 0, -1
         settings, geometry = output.encoder, output.geometry
         context.width, context.height, context.pix_fmt = geometry.width, geometry.height, settings.pixel_format
         context.sample_aspect_ratio = geometry.pixel_aspect
@@ -45,25 +47,40 @@ class VideoEncoder:
         context.thread_count = min(threads, 16)
         context.options = dict(settings.options)
         if settings.name == "ffv1" and min(geometry.width, geometry.height) < 32:
-            context.options.pop("level")  # too small for the slices that this level needs
+            context.options["level"], context.thread_count = "1", 1  # too small for slices
         os.environ.setdefault("SVT_LOG", "0")  # SVT-AV1 prints its settings otherwise
-        self._open()
+        self._card = None if settings.device is None else nvidia.frame_context(settings.device)
+        if self._card:  # it learns the card and the layout from its first frame, and opens then
+            context.pix_fmt = "cuda"
+        else:
+            with self._starting():
+                context.open()
 
     def encode(self, picture: Picture, ticks: int) -> Iterator["av.Packet[Any]"]:
         time_base = self._output.time_base
-        frame = frames.to_frame(picture, self._output.encoder.pixel_format)
+        frame = frames.to_frame(picture, self._output.encoder.pixel_format, self._card)
         tags.tag_as_bt709(frame)
-        frame.pts, frame.time_base = from_ticks(ticks, time_base), time_base
+        self._frame_count += 1
+        self._last_stamp = max(from_ticks(ticks, time_base), self._last_stamp + 1)
+        frame.pts, frame.time_base = self._last_stamp, time_base
         self._durations[frame.pts] = from_ticks(picture.duration_ticks, time_base)
-        return self._packets(frame)
+        if self._context.is_open:
+            return self._packets(frame)
+        with self._starting():
+            return iter(list(self._packets(frame)))
 
     def flush(self) -> Iterator["av.Packet[Any]"]:
-        return self._packets(None)
+        for packet in self._packets(None):
+            if self._frame_count <= 2:  # x265 leaves the decoding times of so short a clip uninitialised
+                packet.dts = packet.pts
+            yield packet
 
-    def _open(self) -> None:
+    @contextmanager
+    def _starting(self) -> Iterator[None]:
         settings, geometry = self._output.encoder, self._output.geometry
         try:
-            self._context.open()
+            with pyav.unused_options_unreported():
+                yield
         except av.FFmpegError as error:
             options = " ".join(f"{key}={value}" for key, value in settings.options.items())
             raise Error(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 
 import av
 
@@ -35,10 +36,19 @@ class EncoderSettings:
     name: str
     pixel_format: str
     options: dict[str, str]
+    device: int | None = None  # the card whose memory the encoder reads
 
     @property
     def needs_even_size(self) -> bool:
         return self.codec not in _ANY_SIZE
+
+    @property
+    def records_pixel_aspect(self) -> bool:
+        return self.codec in ("h264", "hevc")
+
+    def time_base(self, source: Fraction, rate: Fraction) -> Fraction:
+        """The source's, except in old codecs that cannot count so finely."""
+        return {"mpeg1video": 1 / rate, "mpeg2video": 1 / rate, "mpeg4": Fraction(1, 60_000)}.get(self.codec, source)
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +80,7 @@ _SCALES = {
     "qsv": _Scales(lambda crf: {"global_quality": str(round(crf) + 2)}, lambda index: _x26x_speed(max(index, 2))),
 }
 _FIXED_OPTIONS = {"prores_ks": {"profile": "hq", "vendor": "apl0"}, "ffv1": {"level": "3", "g": "1"}}
+_NEEDED_OPTIONS = {"mjpeg": {"strict": "unofficial"}}  # for limited range
 
 
 def choose_encoder(wishes: EncoderWishes, container: Container, notify: Callable[[str], None]) -> EncoderSettings:
@@ -81,6 +92,8 @@ def choose_encoder(wishes: EncoderWishes, container: Container, notify: Callable
     if codec in _ENCODERS and codec not in container.codecs:
         extensions = " or ".join(containers.extensions_for(codec))
         raise UsageError(f"Players do not take {codec} in {container.name}. End the output's name in {extensions}.")
+    if container.other_codecs and codec not in container.codecs + container.other_codecs:
+        raise UsageError(f"{container.name} cannot hold {codec}. Try .mkv or .mov.")
     options = _translate(wishes, name, notify)
     for key, value in (wishes.options or {}).items():
         options[key] = f"{options[key]}:{value}" if key.endswith("-params") and key in options else value
@@ -116,7 +129,7 @@ def _pixel_format(encoder: av.Codec, bit_depth: int | None) -> str:
 
 
 def _translate(wishes: EncoderWishes, name: str, notify: Callable[[str], None]) -> dict[str, str]:
-    options = dict(_FIXED_OPTIONS.get(name, {}))
+    options = dict(_FIXED_OPTIONS.get(name) or _NEEDED_OPTIONS.get(name, {}))
     unused: dict[str, object] = {}
     if scales := _SCALES.get(name) or _SCALES.get(name.rpartition("_")[2]):
         options |= scales.always or {}

@@ -7,9 +7,10 @@ from typing import cast
 
 import av
 import numpy as np
+from av.video.frame import CudaContext
 
 from gputm.colour.description import Colour
-from gputm.picture import Channel, Layout, Picture
+from gputm.picture import Channel, Gpu, Layout, Picture
 
 _SHIFTS = {"420": (1, 1), "422": (1, 0), "440": (0, 1), "444": (0, 0)}
 _SEMI_PLANAR = {"nv12": "420", "nv16": "422", "nv24": "444", "p0": "420", "p2": "422", "p4": "444"}
@@ -24,6 +25,8 @@ def layout_of(pixel_format: str) -> Layout | None:
     """None for a format that the kernels do not read as it is."""
     if found := re.fullmatch(r"yuv[aj]?(420|422|440|444)p(?:(\d+)le)?", pixel_format):
         return Layout(int(found[2] or 8), chroma_shift=_SHIFTS[found[1]])
+    if found := re.fullmatch(r"yuv444p(\d+)msble", pixel_format):
+        return Layout(int(found[1]), 16 - int(found[1]))
     if found := re.fullmatch(r"(nv12|nv16|nv24)|(p[024])(\d\d)le", pixel_format):
         bits = int(found[3] or 8)
         return Layout(bits, -bits % 8, _SHIFTS[_SEMI_PLANAR[found[1] or found[2]]], interleaved=2)
@@ -34,6 +37,8 @@ def layout_of(pixel_format: str) -> Layout | None:
 
 def readable(frame: av.VideoFrame) -> av.VideoFrame:
     """The frame itself, or the same samples in a format that the kernels read."""
+    if frame.sw_format and frame.sw_format.name != frame.format.name:
+        frame = frame.reformat(format=frame.sw_format.name)
     pixels = frame.format
     if layout_of(pixels.name):
         return frame
@@ -42,13 +47,20 @@ def readable(frame: av.VideoFrame) -> av.VideoFrame:
     return frame.reformat(format=family if bits == 8 else f"{family}{bits}le")
 
 
-def to_picture(frame: av.VideoFrame, colour: Colour, ticks: int, duration_ticks: int = 0) -> Picture:
-    """Views of the frame's own memory."""
-    frame = readable(frame)
-    name = frame.format.name
+def is_on_card(frame: av.VideoFrame) -> bool:
+    return frame.format.name == "cuda"
+
+
+def to_picture(
+    frame: av.VideoFrame, colour: Colour, ticks: int, duration_ticks: int = 0, gpu: Gpu | None = None
+) -> Picture:
+    """Views of the frame's own memory. Without `gpu`, a frame on a card is downloaded first."""
+    gpu = gpu if is_on_card(frame) and frame.sw_format and layout_of(frame.sw_format.name) else None
+    frame = frame if gpu else readable(frame)
+    name = (frame.sw_format or frame.format).name
     layout = layout_of(name)
     assert layout
-    planes = [_plane(plane, layout) for plane in frame.planes[:3]]
+    planes = [_plane(plane, layout, gpu) for plane in frame.planes[:3]]
     rows, columns = layout.chroma_shape(frame.width, frame.height)
     if layout.interleaved == 3:
         step = 4 if name in ("rgba", "rgb0", "rgba64le") else 3
@@ -64,11 +76,14 @@ def to_picture(frame: av.VideoFrame, colour: Colour, ticks: int, duration_ticks:
     if siting := _SITING.get(getattr(frame, "chroma_location", 0)):  # PyAV 19
         layout = replace(layout, chroma_offset=siting)
     channels = a[: frame.height, : frame.width], b[:rows, :columns], c[:rows, :columns]
-    return Picture(channels, layout, colour, ticks, duration_ticks)
+    return Picture(channels, layout, colour, ticks, duration_ticks, ready=gpu.default_stream_mark() if gpu else None)
 
 
-def to_frame(picture: Picture, pixel_format: str) -> av.VideoFrame:
+def to_frame(picture: Picture, pixel_format: str, card: CudaContext | None = None) -> av.VideoFrame:
     """A frame without tags or times. `pixel_format` must describe the picture's layout."""
+    picture.finished()
+    if card:  # stream -1 tells CuPy that the samples need no more waiting for
+        return av.VideoFrame.from_dlpack(picture.planes, format=pixel_format, cuda_context=card, stream=-1)
     if picture.planes and picture.width % 2 == picture.height % 2 == 0:
         return av.VideoFrame.from_dlpack(picture.planes, format=pixel_format)
     frame = av.VideoFrame(picture.width, picture.height, pixel_format)
@@ -77,7 +92,9 @@ def to_frame(picture: Picture, pixel_format: str) -> av.VideoFrame:
     return frame
 
 
-def _plane(plane: av.video.plane.VideoPlane, layout: Layout) -> Channel:
+def _plane(plane: av.video.plane.VideoPlane, layout: Layout, gpu: Gpu | None) -> Channel:
     """Whole rows, padding included."""
+    if gpu:  # by address, since PyAV's DLPack export of device planes does not work with CuPy
+        return gpu.wrap(plane.buffer_ptr, plane.buffer_size, plane).view(layout.dtype).reshape(plane.height, -1)
     rows = np.frombuffer(cast(bytes, plane), layout.dtype).reshape(plane.height, -1)
     return rows if plane.line_size > 0 else rows[::-1]

@@ -9,7 +9,7 @@ import av
 from av.container import InputContainer, OutputContainer
 
 from gputm.errors import UsageError
-from gputm.media import tracks
+from gputm.media import pyav, tracks
 from gputm.media.containers import Container
 from gputm.media.encoder import VideoOutput
 from gputm.media.geometry import UPRIGHT
@@ -75,10 +75,12 @@ class Muxer:
         try:
             stream = self._output.add_stream(video.encoder.name, video.rate, time_base=video.time_base)
         except ValueError:
-            raise UsageError(f"{self._container.name} cannot hold {video.encoder.codec}. Try .mkv.") from None
+            raise UsageError(f"{self._container.name} cannot hold {video.encoder.codec}. Try .mov or .nut.") from None
         assert isinstance(stream, av.VideoStream)
         if video.encoder.codec == "hevc" and self._container.is_quicktime:
             stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1
+        if pyav.SETS_STREAM_ASPECT:
+            stream.sample_aspect_ratio = video.geometry.pixel_aspect
         if video.geometry.orientation != UPRIGHT:
             stream.set_display_matrix(video.geometry.orientation.matrix())
         return stream

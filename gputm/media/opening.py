@@ -8,6 +8,7 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from gputm.errors import Error
+from gputm.media import pyav
 from gputm.picture import LONGEST_SIDE_PX
 
 _BUFFER_BYTES = 1 << 18
@@ -41,7 +42,7 @@ def open_file(path: Path, closing: ExitStack) -> InputContainer:
     try:
         file = closing.enter_context(path.open("rb", buffering=0))
         options = {"protocol_whitelist": "none", "max_pixels": str((LONGEST_SIDE_PX + 64) ** 2)}
-        container = av.open(file, "r", options=options, metadata_errors="replace", buffer_size=_BUFFER_BYTES)
+        container = av.open(file, "r", options=options, buffer_size=_BUFFER_BYTES, **pyav.LENIENT_TAGS)
     except av.FFmpegError as error:
         raise Error(f"{path} is not a video that gputm can read ({reason(error)}). Check that it plays.") from None
     except OSError as error:
@@ -65,6 +66,10 @@ def main_video(container: InputContainer, name: object) -> av.VideoStream:
     decodable = [stream for stream in moving if stream.codec_context]
     if not decodable:
         raise Error(f"{name} holds video in a codec that PyAV cannot decode. Export it as HEVC or ProRes first.")
-    best = max(decodable, key=lambda s: (s.width * s.height, bool(s.disposition & Disposition.default)))
+
+    def rank(stream: av.VideoStream) -> tuple[int, bool]:
+        return stream.codec_context.width * stream.codec_context.height, bool(stream.disposition & Disposition.default)
+
+    best = max(decodable, key=rank)
     check_size(name, best.codec_context.width, best.codec_context.height)
     return best

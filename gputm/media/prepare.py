@@ -5,26 +5,41 @@ from dataclasses import dataclass, replace
 import av
 from av.video.reformatter import VideoReformatter
 
+from gputm.colour.description import Colour
 from gputm.media import frames
 from gputm.media.geometry import UPRIGHT, Orientation
-from gputm.picture import Channel, Picture
+from gputm.picture import Channel, Gpu, Picture
 
 
 @dataclass(frozen=True, slots=True)
 class Preparation:
-    """In this order. Sizes are those of the frame as stored."""
+    """Sizes are those of the frame as stored."""
 
     scaled: tuple[int, int]
     trimmed: tuple[int, int]  # a pixel less, where an encoder needs even sizes
     turn: Orientation = UPRIGHT  # for a container that cannot record it
 
 
-class Scaler:
-    def __init__(self, size: tuple[int, int], threads: int) -> None:
-        self._size, self._threads = size, threads
+class Preparer:
+    """Resizes on the card if there is one, and with swscale otherwise."""
+
+    def __init__(self, steps: Preparation, threads: int, gpu: Gpu | None) -> None:
+        self._steps, self._size, self._threads, self._gpu = steps, steps.scaled, threads, gpu
         self._reformatter = VideoReformatter()
 
-    def scale(self, frame: av.VideoFrame) -> av.VideoFrame:
+    def prepare(self, frame: av.VideoFrame, colour: Colour, ticks: int, duration_ticks: int) -> Picture:
+        steps = self._steps
+        # SDR on the host may pass through untouched, so it is not uploaded.
+        gpu = self._gpu if colour.kind != "sdr" or frames.is_on_card(frame) else None
+        picture = frames.to_picture(frame if gpu else self._scale(frame), colour, ticks, duration_ticks, gpu)
+        if steps.turn != UPRIGHT:
+            picture = turned(picture, steps.turn)
+        scaled, trimmed = (size[::-1] if steps.turn.transposed else size for size in (steps.scaled, steps.trimmed))
+        if gpu:
+            picture = gpu.resize(picture, *scaled)
+        return picture if trimmed == scaled else picture.cropped(*trimmed)
+
+    def _scale(self, frame: av.VideoFrame) -> av.VideoFrame:
         if (frame.width, frame.height) == self._size:
             return frame
         frame = frames.readable(frame)

@@ -73,6 +73,8 @@ def probe(reader: Reader, colour: Colour) -> Contents:
     # Sound may start before zero to prime its decoder; that is not where the file starts.
     start_ticks = min(reader.first.ticks, max(to_ticks(container.start_time or 0, _MICROSECOND), 0))
     duration_ticks = to_ticks(container.duration, _MICROSECOND) if container.duration else None
+    if duration_ticks and "matroska" in container.format.name and duration_ticks > start_ticks:
+        duration_ticks -= start_ticks  # Matroska states where it ends
     return Contents(container.format.name, start_ticks, duration_ticks, video, tuple(map(_track, container.streams)))
 
 

@@ -1,7 +1,7 @@
 """Demuxes a file and decodes its video."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from fractions import Fraction
@@ -18,6 +18,9 @@ from gputm.media.timing import from_ticks, ratio, to_ticks
 from gputm.picture import TICKS_PER_SECOND
 
 _FALLBACK_RATE = Fraction(25)
+
+# Makes a decoder to stand in for the container's own.
+DecoderMaker = Callable[[av.VideoCodecContext], av.VideoCodecContext]
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,16 +43,18 @@ class TrackPacket:
 class Reader:
     """Opens the file and decodes its first frame, which alone tells the truth about colour and orientation."""
 
-    def __init__(self, path: Path, threads: int) -> None:
-        self.name = path
+    def __init__(self, path: Path, threads: int, make_decoder: DecoderMaker | None = None) -> None:
+        self.name, self.can_reopen = path, path.is_file()
         with ExitStack() as closing:
             self.container = opening.open_file(path, closing)
             self.video = opening.main_video(self.container, path)
             self.container_tags = Tags.of(self.video.codec_context)
             self.time_base = ratio(self.video.time_base) or Fraction(1, 90_000)
             self.rate = ratio(self.video.guessed_rate) or ratio(self.video.average_rate) or _FALLBACK_RATE
-            self.video.codec_context.thread_type = "AUTO"
-            self.video.codec_context.thread_count = min(threads, 16)
+            self._decoder = self.video.codec_context
+            self._decoder.thread_type, self._decoder.thread_count = "AUTO", min(threads, 16)
+            if make_decoder:
+                self._decoder = make_decoder(self._decoder)
             self.decoding = True  # switched off to read on to the end of the other tracks
             self.video_read_ticks = 0
             self._restart()
@@ -58,6 +63,9 @@ class Reader:
             self.first = first
             opening.check_size(path, first.frame.width, first.frame.height)
             self._closing = closing.pop_all()
+
+    def reopened(self, make_decoder: DecoderMaker) -> "Reader":
+        return Reader(self.name, 1, make_decoder)
 
     def close(self) -> None:
         self._closing.close()
@@ -114,7 +122,7 @@ class Reader:
                     yield TrackPacket(packet, stream.index, ticks, duration)
                 continue
             self.video_read_ticks = ticks
-            for frame in self.video.codec_context.decode(packet) if self.decoding else ():
+            for frame in self._decoder.decode(packet) if self.decoding else ():
                 yield (last := self._timed(frame, last))
 
     def _timed(self, frame: av.VideoFrame, last: TimedFrame | None) -> TimedFrame:

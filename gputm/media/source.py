@@ -3,9 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
-from gputm.media import frames, prepare
-from gputm.media.geometry import UPRIGHT
-from gputm.media.prepare import Preparation
+from gputm.media.prepare import Preparer
 from gputm.media.reader import Reader, TimedFrame, TrackPacket
 from gputm.media.tags import ColourReader
 from gputm.picture import TICKS_PER_SECOND, Picture
@@ -29,11 +27,8 @@ class Selection:
 
 
 class Source:
-    def __init__(
-        self, reader: Reader, colours: ColourReader, preparation: Preparation, selection: Selection, threads: int
-    ) -> None:
-        self._reader, self._colours, self._preparation, self._selection = reader, colours, preparation, selection
-        self._scaler = prepare.Scaler(preparation.scaled, threads)
+    def __init__(self, reader: Reader, colours: ColourReader, preparer: Preparer, selection: Selection) -> None:
+        self._reader, self._colours, self._preparer, self._selection = reader, colours, preparer, selection
         self.cut_short = False
 
     def read(self, track_indices: Collection[int]) -> Iterator[Picture | TrackPacket]:
@@ -63,8 +58,4 @@ class Source:
                 return
 
     def _picture(self, timed: TimedFrame) -> Picture:
-        colour = self._colours.read(timed.frame)
-        picture = frames.to_picture(self._scaler.scale(timed.frame), colour, timed.ticks, timed.duration_ticks)
-        if self._preparation.trimmed != self._preparation.scaled:
-            picture = picture.cropped(*self._preparation.trimmed)
-        return picture if self._preparation.turn == UPRIGHT else prepare.turned(picture, self._preparation.turn)
+        return self._preparer.prepare(timed.frame, self._colours.read(timed.frame), timed.ticks, timed.duration_ticks)

@@ -68,7 +68,9 @@ class ColourReader:
         if tags != self._tags or self._colour.dolby:
             extras = side_data(frame)
             metadata = extras.get("DOVI_METADATA", b"")
-            if not self._overrides.transfer and dolby.needs_mapping(metadata):
+            if dolby.needs_mapping(metadata):
+                if self._overrides != Overrides():
+                    self._notify("The --input options do not apply: Dolby Vision 5 defines its own colours.")
                 self._colour = Colour("pq", "bt2020", "ictcp", dolby=dolby.read_mapping(metadata))
             elif tags != self._tags:
                 self._colour = self._interpret(tags, frame, extras)

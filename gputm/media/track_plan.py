@@ -10,6 +10,13 @@ import av
 from gputm.media.containers import Container
 from gputm.media.probe import Contents, Track
 
+# Layouts that both the AAC and the Opus encoder take.
+LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 8: "7.1"}
+
+
+def layout_for(channels: int) -> str:
+    return LAYOUTS.get(channels, "5.1" if channels == 7 else "stereo")
+
 
 @dataclass(frozen=True, slots=True)
 class TrackPlan:
@@ -19,7 +26,7 @@ class TrackPlan:
     reason: str = ""
 
     def describe(self) -> str:
-        verb = {"map": "tone mapped to", "copy": "copied", "convert": "converted to", "drop": "left out"}[self.action]
+        verb = {"map": "encoded as", "copy": "copied", "convert": "converted to", "drop": "left out"}[self.action]
         return " ".join(filter(None, (verb, self.codec))) + f": {self.reason}" * bool(self.reason)
 
 
@@ -40,6 +47,8 @@ def _plan(track: Track, container: Container) -> TrackPlan:
         return TrackPlan(track, "copy")
     reason = f"players do not take {track.codec} in {container.name}"
     if track.kind == "audio" and container.audio_encoder:
+        if track.channels and track.channels not in LAYOUTS:
+            reason += f"; its {track.channels} channels are mixed to {layout_for(track.channels)}"
         return TrackPlan(track, "convert", container.audio_encoder, reason)
     return TrackPlan(track, "drop", reason=reason)
 

@@ -34,5 +34,5 @@ def key_and_peak(histogram: Floats) -> Floats:
     below = lit.cumsum()
     clipped = np.minimum(np.maximum(below / below[-1], _FIGURES[:, :1]), _FIGURES[:, 1:])
     # Summing the cumulative shares gives the mean's distance from the last bin.
-    shares = (clipped[:, :-1].mean(1) - _FIGURES[:, 0]) / (_FIGURES[:, 1] - _FIGURES[:, 0])
+    shares = (clipped[:, :-1].sum(1) / (len(BINS) - 1) - _FIGURES[:, 0]) / (_FIGURES[:, 1] - _FIGURES[:, 0])
     return BINS[-1] - (BINS[-1] - BINS[0]) * shares

@@ -2,24 +2,25 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import av
 
 from gputm.backends.base import Backend
-from gputm.backends.choice import start_backend
 from gputm.errors import Error
 from gputm.media import opening, output_file
 from gputm.media.containers import container_for
 from gputm.media.encoder import VideoEncoder
 from gputm.media.muxer import Muxer
+from gputm.media.prepare import Preparer
 from gputm.media.probe import probe
 from gputm.media.reader import Reader
 from gputm.media.sink import VideoSink
 from gputm.media.source import Source
 from gputm.media.tags import ColourReader
+from gputm.pipeline import hardware
 from gputm.pipeline.notices import Notices
 from gputm.pipeline.options import ConvertOptions
 from gputm.pipeline.plan import Plan, make_plan
@@ -54,14 +55,20 @@ def convert_file(source: Path, destination: Path, options: ConvertOptions, progr
     container_for(destination)
     opening.check_readable(source)
     output_file.check_destination(destination, options.overwrite, source)
-    backend = start_backend(options.backend, threads, notices)
-    with _explained(source), closing(Reader(source, threads)) as reader:
+    with _explained(source), ExitStack() as stack:
+        reader = stack.enter_context(closing(Reader(source, threads)))
         plan = _plan(reader, destination, options, notices)
         for track in plan.tracks:
             if track.reason:
                 notices(f"T{track.track.describe()[1:]} is {track.describe()}.")
-        with output_file.completed(destination, options.overwrite) as partial:
-            frames = run_plan(plan, reader, backend, partial, threads, notices, progress)
+        partial = stack.enter_context(output_file.completed(destination, options.overwrite))
+        backend = options.start_backend(notices)
+        if backend.gpu:
+            stack.enter_context(backend.gpu.current())
+            plan = hardware.with_nvenc(plan, options.encoder_wishes(), backend.gpu.device, notices)
+            if on_card := hardware.nvdec_reader(plan, reader, backend.gpu.device, notices):
+                reader = stack.enter_context(closing(on_card))
+        frames = run_plan(plan, reader, backend, partial, threads, notices, progress)
     seconds = time.perf_counter() - started
     return Result(
         destination=destination,
@@ -80,7 +87,7 @@ def run_plan(
     plan: Plan, reader: Reader, backend: Backend, path: Path, threads: int, notices: Notices, progress: Progress | None
 ) -> int:
     colours = ColourReader(reader.container_tags, plan.overrides, notices)
-    source = Source(reader, colours, plan.preparation, plan.selection, threads)
+    source = Source(reader, colours, Preparer(plan.preparation, threads, backend.gpu), plan.selection)
     expected = plan.expected_frames()
     with output_file.open_container(path, plan.container) as output:
         muxer = Muxer(output, plan.container, plan.video, plan.tracks, reader.container)

@@ -1,15 +1,15 @@
 """The core of every use of gputm: `push` analyses a picture, and `render` maps it with a look."""
 
+from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gputm.backends.base import Analysis, Backend
 from gputm.colour.transfer import REFERENCE_WHITE_NITS
-from gputm.grid import GLOBAL_KNOTS, CurveGrid, Finish, Metering
+from gputm.grid import GLOBAL_KNOTS, MOST_NEIGHBOURS, CurveGrid, Finish, Metering
 from gputm.operators import local
 from gputm.operators.look import Look
 from gputm.operators.ring import Ring, Window, nearness
@@ -21,12 +21,6 @@ Other = TypeVar("Other")
 _UNMAPPED = CurveGrid(np.full((1, 1, 2), -np.log2(REFERENCE_WHITE_NITS)))
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class _Analysed:
-    ticks: int
-    analysis: Analysis
-
-
 class Mapper:
     """Pictures are pushed in time order. Any that is not yet forgotten can be rendered, any number of times."""
 
@@ -34,21 +28,31 @@ class Mapper:
         self.backend = backend
         self._metering = metering
         self._ring = Ring()
-        self._analysed: deque[_Analysed] = deque()
-        self._unread: deque[_Analysed] = deque()
+        self._unread: deque[tuple[int, Analysis]] = deque()
+        # Each frame's time and block statistics, and the times from which the grid had a new shape.
+        self._ticks: list[int] = []
+        self._blocks: list[Any] = []
+        self._reshaped_ticks: list[int] = []
 
     def push(self, picture: Picture) -> None:
-        if picture.colour.kind != "sdr":
-            analysed = _Analysed(picture.ticks, self.backend.analyse(picture, self._metering))
-            self._analysed.append(analysed)
-            self._unread.append(analysed)
+        if picture.colour.kind == "sdr":
+            return
+        analysis = self.backend.analyse(picture, self._metering)
+        if self._blocks and analysis.blocks.shape != self._blocks[-1].shape:
+            self._reshaped_ticks.append(picture.ticks)
+        self._ticks.append(picture.ticks)
+        self._blocks.append(analysis.blocks)
+        self._unread.append((picture.ticks, analysis))
 
     def forget_before(self, ticks: int, look: Look) -> None:
         """Drops what no picture from `ticks` on needs."""
-        self._read_histograms()
+        if len(self._unread) > MOST_NEIGHBOURS:  # otherwise they are read when needed, and a GPU works on meanwhile
+            self._read_histograms()
         self._ring.forget_before(ticks - look.window().past_ticks)
-        while self._analysed and self._analysed[0].ticks < ticks - look.block_reach_ticks:
-            self._analysed.popleft()
+        old = max(
+            bisect_left(self._ticks, ticks - look.block_reach_ticks), bisect_left(self._ticks, ticks) - MOST_NEIGHBOURS
+        )
+        del self._ticks[:old], self._blocks[:old], self._reshaped_ticks[:-MOST_NEIGHBOURS]
 
     def render(self, picture: Picture, look: Look, window: Window, output: Format) -> Picture:
         if picture.colour.kind == "sdr":
@@ -61,30 +65,29 @@ class Mapper:
         anchor = look.anchor(self._ring.scene(picture.ticks, window, look.smoothing, picture.colour.kind))
         if not look.detail:
             return CurveGrid((np.log2(np.maximum(anchor(GLOBAL_KNOTS), 1e-9)) - GLOBAL_KNOTS)[None, None])
-
-        size = picture.width, picture.height
-        shape = self._metering.blocks(*size)
-        neighbours = [
-            frame
-            for frame in self._analysed
-            if abs(frame.ticks - picture.ticks) <= look.block_reach_ticks and frame.analysis.blocks.shape[:2] == shape
-        ]
-        times = [frame.ticks for frame in neighbours]
-        now = times.index(picture.ticks)
-        end = now + 1 + window.future_frames
+        first, now, end = self._neighbours(picture.ticks, look, window)
         gains = self.backend.curves(
-            [frame.analysis.blocks for frame in neighbours[:end]],
-            now,
-            nearness(times[:end], picture.ticks, look.block_smoothing),
+            self._blocks[first:end],
+            now - first,
+            nearness(self._ticks[first:end], picture.ticks, look.block_smoothing),
             local.ADAPTATION,
             local.local_table(anchor, look.detail),
         )
-        return CurveGrid(gains, self._metering.blocks_per_px(*size))
+        return CurveGrid(gains, self._metering.blocks_per_px(picture.width, picture.height))
+
+    def _neighbours(self, ticks: int, look: Look, window: Window) -> tuple[int, int, int]:
+        """The first frame that a block is blended over, its own, and the one after the last."""
+        since, until = ticks - look.block_reach_ticks, ticks + look.block_reach_ticks
+        for reshaped in self._reshaped_ticks:
+            since, until = (max(since, reshaped), until) if reshaped <= ticks else (since, min(until, reshaped - 1))
+        now = bisect_left(self._ticks, ticks)
+        end = min(bisect_right(self._ticks, until), now + 1 + window.future_frames)
+        return max(bisect_left(self._ticks, since), end - MOST_NEIGHBOURS), now, end
 
     def _read_histograms(self) -> None:
         while self._unread:
-            frame = self._unread.popleft()
-            self._ring.add(frame.ticks, frame.analysis.histograms())
+            ticks, analysis = self._unread.popleft()
+            self._ring.add(ticks, analysis.histograms())
 
 
 def map_pictures(
@@ -104,6 +107,8 @@ def map_pictures(
         if not isinstance(item, Picture):
             yield item
             continue
+        if backend.gpu and item.colour.kind != "sdr":
+            item = backend.gpu.admit(item)  # once, for both passes
         mapper.push(item)
         waiting.append(item)
         if len(waiting) > window.future_frames:

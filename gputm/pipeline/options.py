@@ -1,10 +1,11 @@
 """The keyword options of the public interface, declared once. docs/converting.md says what each means."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from gputm import choices
-from gputm.backends.choice import available_threads
+from gputm.backends.base import Backend
+from gputm.backends.choice import available_threads, start_backend
 from gputm.errors import UsageError
 from gputm.media.encoder_settings import EncoderWishes
 from gputm.media.tags import Overrides
@@ -15,6 +16,7 @@ from gputm.pipeline import checks
 @dataclass(frozen=True, kw_only=True)
 class MapperOptions:
     backend: str = "auto"
+    device: int | None = None
     threads: int | None = None
     input_transfer: str | None = None
     input_primaries: str | None = None
@@ -22,6 +24,9 @@ class MapperOptions:
 
     def __post_init__(self) -> None:
         checks.choice("backend", self.backend, choices.BACKENDS)
+        checks.number("device", self.device, 0, whole=True)
+        if self.device is not None and self.backend not in ("auto", "cuda"):
+            raise UsageError(f"--device picks a card, but the {self.backend} back end uses none. Leave one out.")
         checks.number("threads", self.threads, 1, 1024, whole=True)
         checks.choice("input_transfer", self.input_transfer, choices.TRANSFERS)
         checks.choice("input_primaries", self.input_primaries, choices.PRIMARIES)
@@ -29,6 +34,9 @@ class MapperOptions:
 
     def thread_count(self) -> int:
         return int(self.threads or available_threads())
+
+    def start_backend(self, notify: Callable[[str], None]) -> Backend:
+        return start_backend(self.backend, self.thread_count(), self.device, notify)
 
     def overrides(self) -> Overrides:
         return Overrides(self.input_transfer, self.input_primaries, self.input_range)

@@ -10,7 +10,9 @@ from gputm.picture import Channel, Format, Picture
 def without_mapping(picture: Picture, output: Format) -> Picture | None:
     """The same codes at the output's depth, or None if the kernels must convert the picture."""
     ours, theirs = picture.layout, output.layout
-    if picture.colour != output.colour or ours.chroma_shift != theirs.chroma_shift or not picture.on_host:
+    if picture.colour != output.colour or ours.chroma_shift != theirs.chroma_shift:
+        return None
+    if output.on_device or not picture.on_host:
         return None
     assert ours.bits and theirs.bits
     if (ours.bits, ours.shift_bits) == (theirs.bits, theirs.shift_bits):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from gputm.errors import UsageError
+from gputm.media import pyav
 from gputm.media.containers import Container
 from gputm.media.encoder import VideoOutput
 from gputm.media.encoder_settings import choose_encoder
@@ -47,9 +48,9 @@ class Plan:
 def make_plan(contents: Contents, container: Container, options: ConvertOptions, notify: Callable[[str], None]) -> Plan:
     source, look = contents.video, options.chosen_look()
     encoder = choose_encoder(options.encoder_wishes(), container, notify)
-    preparation, geometry = plan_geometry(
-        source.geometry, options.size, encoder.needs_even_size, container.is_quicktime, notify
-    )
+    keeps_aspect = encoder.records_pixel_aspect or container.is_quicktime or pyav.SETS_STREAM_ASPECT
+    scaled = plan_size(source.geometry, options.size, keeps_aspect, notify)
+    preparation, geometry = plan_geometry(scaled, encoder.needs_even_size, container.is_quicktime, notify)
     tracks = plan_tracks(contents, container, encoder.codec)
     if source.colour.kind == "sdr":
         notify("The video is SDR already, so it is not tone mapped.")
@@ -59,7 +60,7 @@ def make_plan(contents: Contents, container: Container, options: ConvertOptions,
         selection=plan_selection(contents, options, look),
         preparation=preparation,
         look=look,
-        video=VideoOutput(encoder, geometry, source.rate, source.time_base),
+        video=VideoOutput(encoder, geometry, source.rate, encoder.time_base(source.time_base, source.rate)),
         container=container,
         tracks=tracks,
     )
@@ -82,16 +83,27 @@ def plan_selection(contents: Contents, options: ConvertOptions, look: Look) -> S
     )
 
 
-def plan_geometry(
-    source: Geometry, size: str | None, needs_even: bool, keeps_orientation: bool, notify: Callable[[str], None]
-) -> tuple[Preparation, Geometry]:
+def plan_size(source: Geometry, size: str | None, keeps_aspect: bool, notify: Callable[[str], None]) -> Geometry:
     wanted, scaled = checks.size(size), source
     if isinstance(wanted, int):
         scaled = source.with_short_side(wanted)
     elif wanted:
         scaled = source.resized(*(wanted[::-1] if source.orientation.transposed else wanted))
-        if scaled.pixel_aspect not in (1, source.pixel_aspect):
-            notify(f"{size} is not the video's shape, so its pixels are not square. A size such as 720p avoids that.")
+    if not keeps_aspect and abs(scaled.pixel_aspect - 1) > Fraction(1, 1000):
+        scaled = replace(
+            scaled, width=max(2, 2 * round(scaled.width * scaled.pixel_aspect / 2)), pixel_aspect=Fraction(1)
+        )
+        notify(
+            f"This output cannot record a pixel aspect, so it is {scaled.width} × {scaled.height} with square pixels."
+        )
+    elif isinstance(wanted, tuple) and scaled.pixel_aspect not in (1, source.pixel_aspect):
+        notify(f"{size} is not the video's shape, so its pixels are not square. A size such as 720p avoids that.")
+    return scaled
+
+
+def plan_geometry(
+    scaled: Geometry, needs_even: bool, keeps_orientation: bool, notify: Callable[[str], None]
+) -> tuple[Preparation, Geometry]:
     trimmed = scaled
     if needs_even and (scaled.width % 2 or scaled.height % 2):
         if min(scaled.width, scaled.height) < 2:
@@ -101,6 +113,6 @@ def plan_geometry(
             f"The encoder needs even sizes, so {scaled.width} × {scaled.height} is cropped to "
             f"{trimmed.width} × {trimmed.height}."
         )
-    turn = UPRIGHT if keeps_orientation else source.orientation
+    turn = UPRIGHT if keeps_orientation else scaled.orientation
     preparation = Preparation((scaled.width, scaled.height), (trimmed.width, trimmed.height), turn)
     return preparation, trimmed if keeps_orientation else trimmed.upright()

@@ -2,8 +2,9 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from fractions import Fraction
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import av
@@ -12,37 +13,34 @@ import numpy as np
 from gputm.backends.base import Backend
 from gputm.colour.description import SDR_RGB, SDR_VIDEO, Colour
 from gputm.errors import UsageError
-from gputm.media import frames, opening, tags
+from gputm.media import frames, nvidia, opening, tags
 from gputm.media.timing import ratio, to_ticks
 from gputm.operators.look import Look
-from gputm.picture import Format, Layout, Picture, from_planes
+from gputm.picture import Channel, Format, Gpu, Layout, Picture, from_planes
 from gputm.pipeline.mapper import map_pictures
 from gputm.pipeline.notices import Notices
 
-_FRAME_FORMAT = "yuv420p"
-_FRAME_OUTPUT = Format(Layout(8, chroma_shift=(1, 1)), SDR_VIDEO)
-_ARRAY_OUTPUT = Format(Layout(8, interleaved=3), SDR_RGB)
+_CUDA_DEVICE_TYPES = (2, 13)  # DLPack's device and managed memory
+_PACKED_FLOATS, _PACKED_BYTES = Layout(None, interleaved=3), Layout(8, interleaved=3)
 
 
 def map_any(
     items: Iterable[Any], backend: Backend, look: Look, overrides: tags.Overrides, step_ticks: int
 ) -> Iterator[Any]:
-    """The first item decides between frames and arrays."""
+    """The first item decides between frames and arrays, and whether the results stay on the card."""
     rest = iter(items)
-    for first in rest:
-        both = chain([first], rest)
-        if isinstance(first, av.VideoFrame):
-            del first
-            yield from _map_frames(both, backend, look, overrides, step_ticks)
-        else:
-            del first
-            pictures = (_array_picture(array, overrides, index * step_ticks) for index, array in enumerate(both))
-            for picture in map_pictures(backend, pictures, look, _ARRAY_OUTPUT):
-                yield picture.planes[0]
+    head = list(islice(rest, 1))
+    if not head:
+        return
+    is_frame = isinstance(head[0], av.VideoFrame)
+    gpu = backend.gpu if (frames.is_on_card if is_frame else _is_on_card)(head[0]) else None
+    yield from (_map_frames if is_frame else _map_arrays)(
+        chain([head.pop()], rest), backend, gpu, look, overrides, step_ticks
+    )
 
 
 def _map_frames(
-    items: Iterable[Any], backend: Backend, look: Look, overrides: tags.Overrides, step_ticks: int
+    items: Iterable[Any], backend: Backend, gpu: Gpu | None, look: Look, overrides: tags.Overrides, step_ticks: int
 ) -> Iterator[av.VideoFrame]:
     times: deque[tuple[int | None, Fraction | None, int]] = deque()
     colours = tags.ColourReader(tags.Tags(), overrides, Notices())
@@ -61,10 +59,13 @@ def _map_frames(
                 shift = last_ticks + step_ticks - ticks
             last_ticks = ticks + shift
             times.append((frame.pts, time_base, frame.duration))
-            yield frames.to_picture(frame, colours.read(frame), last_ticks)
+            yield frames.to_picture(frame, colours.read(frame), last_ticks, gpu=backend.gpu)
 
-    for picture in map_pictures(backend, pictures(), look, _FRAME_OUTPUT):
-        frame = frames.to_frame(picture, _FRAME_FORMAT)
+    pixel_format, card = ("nv12", nvidia.frame_context(gpu.device)) if gpu else ("yuv420p", None)
+    output = Format(Layout(8, chroma_shift=(1, 1), interleaved=2 if gpu else 1), SDR_VIDEO, on_device=bool(gpu))
+    for picture in map_pictures(backend, pictures(), look, output):
+        with gpu.current() if gpu else nullcontext():
+            frame = frames.to_frame(picture, pixel_format, card)
         tags.tag_as_bt709(frame)
         frame.pts, time_base, frame.duration = times.popleft()
         if time_base:
@@ -72,16 +73,42 @@ def _map_frames(
         yield frame
 
 
-def _array_picture(array: Any, overrides: tags.Overrides, ticks: int) -> Picture:
-    shape, dtype = tuple(getattr(array, "shape", ())), getattr(array, "dtype", None)
-    if not (
-        isinstance(array, np.ndarray) and len(shape) == 3 and shape[2] == 3 and array.size and array.dtype.kind == "f"
-    ):
-        given = f"{dtype} of shape {shape}" if dtype else type(array).__name__
-        raise UsageError(f"map() takes av.VideoFrames, or H × W × 3 float arrays of nits, not {given}.")
+def _map_arrays(
+    items: Iterable[Any], backend: Backend, gpu: Gpu | None, look: Look, overrides: tags.Overrides, step_ticks: int
+) -> Iterator[Any]:
+    source = Format(_PACKED_FLOATS, Colour(overrides.transfer or "linear", overrides.primaries or "bt709"))
+    pictures = (
+        from_planes((_copied(array, backend),), source, index * step_ticks) for index, array in enumerate(items)
+    )
+    results = map_pictures(backend, pictures, look, Format(_PACKED_BYTES, SDR_RGB, on_device=bool(gpu)))
+    while True:
+        with gpu.in_callers_order() if gpu else nullcontext():
+            picture = next(results, None)
+        if picture is None:
+            return
+        yield (picture if gpu else picture.finished()).planes[0]
+
+
+def _is_on_card(array: Any) -> bool:
+    return hasattr(array, "__dlpack_device__") and array.__dlpack_device__()[0] in _CUDA_DEVICE_TYPES
+
+
+def _copied(array: Any, backend: Backend) -> Channel:
+    """Packed float32. It is a copy, since the caller may refill its array while the look-ahead holds it."""
+    shape = tuple(getattr(array, "shape", ()))
+    if not hasattr(array, "__dlpack__") or len(shape) != 3 or shape[2] != 3 or 0 in shape:
+        raise _not_nits(f"{type(array).__name__} of shape {shape}")
     opening.check_size("An array", shape[1], shape[0])
-    colour = Colour(overrides.transfer or "linear", overrides.primaries or "bt709")
-    with np.errstate(over="ignore"):  # a copy, since the caller may refill its array while the look-ahead holds it
-        return from_planes(
-            (np.array(array, np.float32, order="C"),), Format(Layout(None, interleaved=3), colour), ticks
-        )
+    if _is_on_card(array):
+        if not backend.gpu:
+            raise UsageError(f"The tensor is on a card, but the back end is {backend.name}. Pass backend='cuda'.")
+        return backend.gpu.packed(array)
+    array = array if isinstance(array, np.ndarray) else np.from_dlpack(array)
+    if array.dtype.kind != "f":
+        raise _not_nits(str(array.dtype))
+    with np.errstate(over="ignore"):
+        return np.array(array, np.float32, order="C")
+
+
+def _not_nits(given: str) -> UsageError:
+    return UsageError(f"map() takes av.VideoFrames, or H × W × 3 float arrays of nits, not {given}.")

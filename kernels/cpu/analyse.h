@@ -17,7 +17,7 @@ inline void sample_cells(const Planes& p, int c, Extent luma_rows, const Extent*
     const Channel& channel = p.channel[c];
     const int shift_x = c ? p.chroma.shift_x : 0, shift_y = c ? p.chroma.shift_y : 0;
     const Extent rows = subsampled(luma_rows, shift_y);
-    const int stride = row_step(p.span_px), row_count = (rows.last - rows.first) / stride + 1;
+    const int stride = row_step(p.span_px);
     const Sample* middle_row = row_of<Sample>(channel, middle(luma_rows) >> shift_y);
 
     // Rows are summed first, since that vectorises. The widest cell is far narrower than the buffer.
@@ -37,7 +37,7 @@ inline void sample_cells(const Planes& p, int c, Extent luma_rows, const Extent*
             const Extent columns = subsampled(cells[i], shift_x);
             Sum sum = 0;
             for (int x = columns.first; x <= columns.last; ++x) sum += sums[x - left];
-            means[i] = static_cast<float>(sum) / static_cast<float>(row_count * (columns.last - columns.first + 1));
+            means[i] = static_cast<float>(sum) / static_cast<float>(sample_count(columns, rows, stride));
             points[i] = static_cast<float>(finite_sample(middle_row[(middle(cells[i]) >> shift_x) * channel.step]));
         }
     }

@@ -13,8 +13,6 @@ namespace gputm {
 
 namespace nb = nanobind;
 
-constexpr int kLongestSidePx = 1 << 15;
-
 template <class... Traits>
 using Channels = std::array<nb::ndarray<nb::ndim<2>, nb::device::cpu, Traits...>, 3>;
 template <class... Traits>

@@ -32,7 +32,7 @@ struct BlockSum {
 GPUTM_FN BlockSum blur(const Adaptation& a, const BlendedBlock* centre, int at, int count, int stride) {
     BlockSum sum;
     for (int i = at_least(-kBlurReachBlocks, -at); i <= at_most(kBlurReachBlocks, count - 1 - at); ++i)
-        sum.add(centre[i * stride], a.block_taps[i < 0 ? -i : i]);
+        sum.add(centre[i * stride], tap(a.block_taps, i));
     return sum;
 }
 
@@ -78,10 +78,10 @@ inline void curves_row(const CurvesJob& job, int row) {
         }
         Lane wide_count[kKnotVectors] = {}, wide_position[kKnotVectors] = {};
         for (int i = -a.knot_reach; i <= a.knot_reach; ++i) {
-            const float tap = a.knot_taps[i < 0 ? -i : i];
+            const float weight = tap(a.knot_taps, i);
             for (int v = 0; v < kKnotVectors; ++v) {
-                wide_count[v] += tap * load(counts + kKnots + v * kLanes + i);
-                wide_position[v] += tap * load(positions + kKnots + v * kLanes + i);
+                wide_count[v] += weight * load(counts + kKnots + v * kLanes + i);
+                wide_position[v] += weight * load(positions + kKnots + v * kLanes + i);
             }
         }
         float shown[kKnots];

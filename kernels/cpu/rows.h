@@ -77,10 +77,10 @@ inline void read_chroma(const Planes& p, const Channel& channel, int y, int x, i
     if (!before) half[0] = half[1];
     if (!after) half[pairs + 1] = half[pairs];
 
-    const float back = 0.5f * p.chroma.offset_x, forward = 0.5f - back;
+    const float offset = p.chroma.offset_x;
     for (int i = 0; i < pairs; ++i) {
-        out[2 * i] = half[i + 1] + back * (half[i] - half[i + 1]);
-        out[2 * i + 1] = half[i + 1] + forward * (half[i + 2] - half[i + 1]);
+        out[2 * i] = chroma_at_even(half[i], half[i + 1], offset);
+        out[2 * i + 1] = chroma_at_odd(half[i + 1], half[i + 2], offset);
     }
 }
 

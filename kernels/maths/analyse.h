@@ -21,6 +21,10 @@ GPUTM_FN int middle(Extent extent) { return (extent.first + extent.last + 1) >> 
 // A cell averages at most eight of its rows, so that 8K costs less to analyse than to read.
 GPUTM_FN int row_step(int span_px) { return (span_px + 8 * kCellsAlong - 1) / (8 * kCellsAlong); }
 
+GPUTM_FN int sample_count(Extent columns, Extent rows, int step) {
+    return (columns.last - columns.first + 1) * ((rows.last - rows.first) / step + 1);
+}
+
 // How far a cell stands from its nearer neighbour, and from the line between the two.
 // One or the other is zero on a flat field, at a clean edge and on a gradient.
 GPUTM_FN Lane roughness(Lane before, Lane here, Lane after) {

@@ -70,4 +70,8 @@ GPUTM_FN Between chroma_rows(const Planes& p, int y) {
     return between(p.chroma.shift_y ? 0.5f * (row - p.chroma.offset_y) : row, chroma_height(p));
 }
 
+// Halved chroma at an even pixel, from its own sample and the one before, and at an odd one, from the one after.
+GPUTM_FN float chroma_at_even(float before, float own, float offset) { return own + 0.5f * offset * (before - own); }
+GPUTM_FN float chroma_at_odd(float own, float after, float offset) { return own + 0.5f * (1.0f - offset) * (after - own); }
+
 }  // namespace gputm::GPUTM_LEVEL

@@ -11,6 +11,9 @@ GPUTM_FN Lane likeness(const Adaptation& a, Lane distance_knots) {
     return exp2_fast(larger(-kLog2E * sigmas * sigmas, splat(-60.0f)));
 }
 
+// A symmetric filter is stored as one side, from its centre.
+GPUTM_FN float tap(const float* taps, int offset) { return taps[offset < 0 ? -offset : offset]; }
+
 // Sums around one block and knot. The `near` ones are blurred over blocks, the `wide` ones over knots too.
 struct Surround {
     Lane near_count, near_texture, wide_count, wide_position;

@@ -1,10 +1,11 @@
 import pytest
+from support import cuda
 
 from gputm.backends import _simd
 from gputm.backends.cpu import CpuBackend
 
 
-@pytest.fixture(params=_simd.levels(), scope="session")
+@pytest.fixture(params=[*_simd.levels(), pytest.param("cuda", marks=pytest.mark.cuda)], scope="session")
 def backend(request):
     """Every compiled back end and SIMD level that this machine can run."""
-    return CpuBackend(2, request.param)
+    return cuda.shared_backend() if request.param == "cuda" else CpuBackend(2, request.param)

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import light
+from support.cuda import on_host
 from support.pictures import INPUTS, OUTPUTS, codes, picture
 
 from gputm.backends.reference import ReferenceBackend
@@ -88,7 +89,7 @@ def test_statistics(backend, metering):
     for name in ("frame", "zones"):
         a, b = (getattr(each.histograms(), name).cumsum(-1) for each in (ours, exact))
         np.testing.assert_allclose(a / a.max(), b / b.max(), atol=2e-3)
-    assert (np.abs(np.asarray(ours.blocks) - exact.blocks).max((0, 1, 3)) < [0.01, 0.1, 0.002, 0.01]).all()
+    assert (np.abs(on_host(ours.blocks) - exact.blocks).max((0, 1, 3)) < [0.01, 0.1, 0.002, 0.01]).all()
 
 
 @pytest.mark.parametrize("edge_sharpness", [1, 1e4])

@@ -51,6 +51,7 @@ def test_info_says_what_would_become_of_each_track(tmp_path):
 def test_demo(tmp_path):
     assert gputm_command("demo", cwd=tmp_path).returncode == 0
     folder = tmp_path / "gputm-demo"
+    assert_one_line(gputm_command("demo", folder / "hdr.mp4"), 1, "Cannot make the folder")
     assert [clips.read_frames(folder / name)[0].color_trc for name in ("hdr.mp4", "sdr.mp4")] == [16, 1]
     white = cv2.imread(str(folder / "before-and-after.png")).min(2) > 250
     assert white[:, :960].mean() > 0.05 > 0.002 > white[:, 960:].mean()
@@ -86,7 +87,7 @@ def test_a_full_disk_leaves_nothing(long_clip, tmp_path, name, frames):
         resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
 
     done = gputm_command(
-        "convert", long_clip, tmp_path / name, "--frames", frames, "--preset", "ultrafast", preexec_fn=limit
+        "convert", long_clip, tmp_path / name, "--frames", frames, "--backend", "cpu", preexec_fn=limit
     )
     assert_one_line(done, 1, "Cannot write .* Free some space")
     assert not list(tmp_path.iterdir())

@@ -152,7 +152,7 @@ def test_size(tmp_path, size, degrees, stored):
 @pytest.mark.parametrize(("size", "written"), [((2, 2), (2, 2)), ((270, 34), (270, 34)), ((127, 71), (126, 70))])
 def test_a_flat_field_is_flat_to_its_edges(tmp_path, size, written):
     source = clips.write_clip(tmp_path / "in.mkv", [np.full((*size[::-1], 3), (80, 50, 20))] * 2)
-    result = gputm.convert(source, tmp_path / "out.mp4", crf=0)
+    result = gputm.convert(source, tmp_path / "out.mp4", crf=0, backend="cpu")
     frame = clips.read_frames(result.destination)[0]
     assert (frame.width, frame.height) == written
     assert all(np.ptp(plane) <= 1 for plane in clips.planes_of(frame))

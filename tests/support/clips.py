@@ -76,6 +76,7 @@ def write_clip(
         packets += video.encode()
         for packet in packets:
             packet.duration = round(1 / Fraction(fps) / time_base)
+            packet.dts = packet.pts if len(frames) <= 2 else packet.dts  # x265 leaves it uninitialised
         if audio:
             samples = av.AudioFrame.from_ndarray(sound[None], "fltp", "mono")
             samples.sample_rate, samples.pts, samples.time_base = 48_000, 0, Fraction(1, 48_000)

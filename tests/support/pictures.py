@@ -64,4 +64,4 @@ def picture(nits, format=INPUTS["yuv420p10"], index=0):
 def codes(result):
     """All samples in one row, in 8-bit steps."""
     step = 2 ** (result.layout.bits + result.layout.shift_bits - 8)
-    return np.concatenate([np.ravel(channel) for channel in result.channels]) / step
+    return np.concatenate([np.ravel(channel) for channel in result.finished().channels]) / step

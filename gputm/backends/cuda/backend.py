@@ -1,0 +1,272 @@
+"""Launches the kernels of kernels/cuda. docs/gpu.md explains the streams and what stays on the device."""
+
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import cupy
+import cupyx
+import numpy as np
+
+from gputm import grid
+from gputm.backends import buffers, records
+from gputm.backends.base import Analysis, Backend
+from gputm.backends.cuda.streams import Queue
+from gputm.backends.cuda.variants import COMPILER_OPTIONS, Variant
+from gputm.colour.conversion import ToLight, to_light
+from gputm.colour.transfer import Floats
+from gputm.errors import Error, UsageError
+from gputm.grid import Adaptation, CurveGrid, Finish, Histograms, Metering
+from gputm.picture import Channel, Format, Layout, Picture, from_planes
+
+_KNOTS = len(grid.KNOTS)
+_RUNTIME = cupy.cuda.runtime
+_CUDA_ERRORS = (_RUNTIME.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
+_OUT_OF_MEMORY = 2
+
+
+class CudaBackend(Backend):
+    name = "cuda"
+
+    def __init__(self, device: int, card_name: str) -> None:
+        self.device, self.detail, self.gpu = device, card_name, self
+        self._kernels: dict[tuple[str, ...], Any] = {}
+        with self.current():
+            self._upload, self._compute, self._download = queues = Queue(2), Queue(6), Queue(2)
+            self._outside_event = cupy.cuda.Event(disable_timing=True)
+            self._decoded_event = cupy.cuda.Event(disable_timing=True)
+        self._scratch = lru_cache(maxsize=8)(_new_scratch)
+        self._device_tables = lru_cache(maxsize=16)(_TableUploader(self._compute))
+        weakref.finalize(self, _drain, queues)
+
+    @contextmanager
+    def current(self) -> Iterator[None]:
+        """Makes the card current in this thread, and puts CUDA's errors into words."""
+        try:
+            with cupy.cuda.Device(self.device):
+                yield
+        except (cupy.cuda.memory.OutOfMemoryError, *_CUDA_ERRORS) as error:
+            if isinstance(error, MemoryError) or error.status == _OUT_OF_MEMORY:
+                raise Error(
+                    f"{self.detail} ran out of memory. Close other programs that use it, "
+                    "choose another --device, or use --backend cpu."
+                ) from None
+            raise Error(f"CUDA failed on {self.detail}: {error}. Run `gputm doctor`, or use --backend cpu.") from error
+
+    def admit(self, picture: Picture) -> Picture:
+        """Starts the upload of a picture that is on the host."""
+        if not picture.on_host:
+            return picture
+        layout = picture.layout if picture.planes else replace(picture.layout, interleaved=1)
+        size = layout, picture.width, picture.height
+        with self.current(), self._upload.stream:
+            staging = cupyx.empty_pinned(buffers.picture_bytes(*size), np.uint8)
+            for target, plane in zip(buffers.carve(staging, *size), picture.planes or picture.channels, strict=True):
+                np.copyto(target, plane)
+            memory = cupy.empty(staging.size, np.uint8)
+            _copy(memory, staging, self._upload)
+            uploaded = self._upload.mark(staging, memory)
+        return _carved(memory, picture, Format(layout, picture.colour), *size[1:], uploaded)
+
+    def analyse(self, picture: Picture, metering: Metering) -> Analysis:
+        picture = self.admit(picture)
+        size = picture.width, picture.height
+        span_px, (rows, columns) = metering.span_px(*size), metering.blocks(*size)
+        cell_columns, cell_rows = (_divide_up(side * grid.CELLS_ALONG, span_px) for side in size)
+        with self.current(), self._compute.stream:
+            cells = self._scratch("cells", 8 * cell_rows * cell_columns)
+            blocks = cupy.empty((rows, columns, 4, _KNOTS), np.float32)
+            summary = self._scratch("summary", 4 * records.SUMMARY_SIZE)
+            on_host = cupyx.empty_pinned(records.SUMMARY_SIZE, np.int32)
+            source = self._source(picture, metering, span_px)
+            self._kernel("measure_cells", picture.layout)(
+                (_divide_up(cell_columns, 16), cell_rows), (64,), (*source, cells, summary)
+            )
+            self._kernel("count_blocks")(
+                (columns, rows), (64,), (cells, np.int32(cell_rows), np.int32(cell_columns), blocks, summary)
+            )
+            _copy(on_host, summary, self._compute)
+            counted = self._compute.mark(picture, source, cells, blocks, summary, on_host)
+
+        def histograms() -> Histograms:
+            with self.current():
+                counted.synchronize()
+            return records.histograms(on_host)
+
+        return Analysis(blocks, histograms)
+
+    def curves(self, blocks: Sequence[Any], now: int, nearness: Floats, adaptation: Adaptation, table: Floats) -> Any:
+        rows, columns = blocks[now].shape[:2]
+        settings = _opaque(records.adaptation(adaptation))
+        with self.current(), self._compute.stream:
+            blended = self._scratch("blended", 4 * rows * columns * 3 * _KNOTS)
+            gains = cupy.empty((rows, columns, _KNOTS), np.float32)
+            neighbours = _opaque(records.neighbours([frame.data.ptr for frame in blocks], now, nearness))
+            self._kernel("blend")((rows * columns,), (3 * _KNOTS,), (neighbours, settings, blended))
+            on_device, staging = _send(np.asarray(table, np.float32), self._compute)
+            self._kernel("adapt_curves")((columns, rows), (3 * _KNOTS,), (blended, settings, on_device, gains))
+            self._compute.mark(blocks, blended, gains, on_device, staging)
+        return gains
+
+    def apply(self, picture: Picture, metering: Metering, grid: CurveGrid, finish: Finish, output: Format) -> Picture:
+        picture = self.admit(picture)
+        size = picture.width, picture.height
+        with self.current(), self._compute.stream:
+            gains, staging = grid.gains, None
+            if isinstance(gains, np.ndarray):
+                gains, staging = _send(np.asarray(gains, np.float32), self._compute)
+            memory = cupy.empty(buffers.picture_bytes(output.layout, *size), np.uint8)
+            result = _carved(memory, picture, output, *size)
+            source = self._source(picture, metering)
+            settings = map(_opaque, (records.grid_shape(grid), records.finish(finish), records.encoding(output)))
+            self._kernel("apply", picture.layout, output.layout)(
+                (_divide_up(size[0], 128), _divide_up(size[1], 16)),
+                (16, 8),
+                (*source, gains, *settings, _planes(result)),
+            )
+            mapped = self._compute.mark(picture, source, gains, staging, memory)
+            return self._deliver(replace(result, ready=mapped), memory, output)
+
+    def resize(self, picture: Picture, width: int, height: int) -> Picture:
+        picture = self.admit(picture)
+        if (picture.width, picture.height) == (width, height):
+            return picture
+        layout = replace(picture.layout, interleaved=1)
+        top_code = np.float32(2 ** ((layout.bits or 0) + layout.shift_bits) - 1)
+        with self.current(), self._compute.stream:
+            memory = cupy.empty(buffers.picture_bytes(layout, width, height), np.uint8)
+            result = _carved(memory, picture, Format(layout, picture.colour), width, height)
+            self._compute.after(picture.ready)
+            self._kernel("resize", layout)(
+                (_divide_up(width, 128), height, 3), (128,), (_planes(picture), _planes(result), top_code)
+            )
+            return replace(result, ready=self._compute.mark(picture, memory))
+
+    def wrap(self, address: int, size_bytes: int, owner: object) -> Channel:
+        memory = cupy.cuda.UnownedMemory(address, size_bytes, owner, self.device)
+        return cupy.ndarray((size_bytes,), np.uint8, cupy.cuda.MemoryPointer(memory, 0))
+
+    def default_stream_mark(self) -> Any:
+        with self.current():
+            self._decoded_event.record(cupy.cuda.Stream.null)
+        return self._decoded_event
+
+    def packed(self, tensor: Any) -> Channel:
+        """A float32 copy of a caller's tensor, made in the order of the caller's stream."""
+        with self.current():
+            try:
+                array = tensor if isinstance(tensor, cupy.ndarray) else cupy.from_dlpack(tensor)
+            except (TypeError, ValueError, BufferError) as error:
+                raise UsageError(f"CuPy cannot take the tensor: {error}. Pass float32.") from error
+            if array.device.id != self.device:
+                raise UsageError(f"The tensor is on card {array.device.id}. Pass device={array.device.id}.")
+            if array.dtype not in (np.float16, np.float32, np.float64):
+                raise UsageError(f"map() takes float tensors of nits, not {array.dtype}.")
+            height, width, _ = array.shape
+            layout = *map(np.int64, array.strides), np.int32(array.itemsize), np.int32(width)
+            with self.in_callers_order(), self._compute.stream:
+                packed = cupy.empty(array.shape, np.float32)
+                self._kernel("pack_floats")((_divide_up(3 * width, 256), height), (256,), (array, *layout, packed))
+                self._compute.mark(array, packed)
+        return packed
+
+    @contextmanager
+    def in_callers_order(self) -> Iterator[None]:
+        """Work queued inside runs as if it were on the caller's current stream."""
+        with self.current():
+            callers = cupy.cuda.get_current_stream()
+            self._outside_event.record(callers)
+            self._compute.after(self._outside_event)
+        yield
+        with self.current():
+            self._outside_event.record(self._compute.stream)
+            callers.wait_event(self._outside_event)
+
+    def _source(self, picture: Picture, metering: Metering, span_px: int = 0) -> tuple[Any, Any, Any]:
+        """The first arguments of a kernel that reads `picture`, which is ready by the time that it runs."""
+        self._compute.after(picture.ready)
+        steps = to_light(picture.colour, picture.layout.bits, picture.layout.shift_bits)
+        return (
+            _planes(picture, span_px),
+            _opaque(records.decoding(steps, metering.peak_weight)),
+            self._device_tables(steps),
+        )
+
+    def _deliver(self, picture: Picture, memory: Channel, output: Format) -> Picture:
+        if output.on_device:
+            return picture
+        on_host = cupyx.empty_pinned(memory.size, np.uint8)
+        self._download.after(picture.ready)
+        _copy(on_host, memory, self._download)
+        return _carved(on_host, picture, output, picture.width, picture.height, self._download.mark(memory, on_host))
+
+    def _kernel(self, name: str, *layouts: Layout) -> Any:
+        key = name, *(layout.sample_type for layout in layouts)
+        if key not in self._kernels:
+            module = cupy.RawModule(code=Variant(name, key[1:]).source(), options=COMPILER_OPTIONS)
+            self._kernels[key] = module.get_function(name)
+        return self._kernels[key]
+
+
+class _TableUploader:
+    """Not a method, so that the cache around it does not keep the back end alive."""
+
+    def __init__(self, queue: Queue) -> None:
+        self._queue = queue
+
+    def __call__(self, steps: ToLight) -> Channel:
+        on_device, staging = _send(records.tables(steps).reshape(1).view(np.uint8), self._queue)
+        self._queue.mark(on_device, staging)
+        return on_device
+
+
+def _new_scratch(_purpose: str, size_bytes: int) -> Channel:
+    """Only the compute stream touches it, so every frame can use the same."""
+    return cupy.empty(size_bytes, np.uint8)
+
+
+def _opaque(record: records.Record) -> records.Record:
+    """CuPy would have NumPy describe every field of a record, at each launch."""
+    return record.view((np.void, record.itemsize))
+
+
+def _drain(queues: Sequence[Queue]) -> None:
+    with suppress(*_CUDA_ERRORS):  # whatever failed has been reported
+        for queue in queues:
+            queue.drain()
+
+
+def _divide_up(x: int, by: int) -> int:
+    return -(-x // by)
+
+
+def _copy(target: Channel, source: Channel, queue: Queue) -> None:
+    """Between contiguous device and pinned arrays."""
+    if isinstance(source, np.ndarray):
+        ends, direction = (target.data.ptr, source.ctypes.data), _RUNTIME.memcpyHostToDevice
+    else:
+        ends, direction = (target.ctypes.data, source.data.ptr), _RUNTIME.memcpyDeviceToHost
+    _RUNTIME.memcpyAsync(*ends, source.nbytes, direction, queue.stream.ptr)
+
+
+def _send(values: Channel, queue: Queue) -> tuple[Channel, Channel]:
+    """A device copy of a small array, and the pinned copy that must live until it is made."""
+    staging, on_device = cupyx.empty_pinned(values.shape, values.dtype), cupy.empty(values.shape, values.dtype)
+    staging[...] = values
+    _copy(on_device, staging, queue)
+    return on_device, staging
+
+
+def _carved(memory: Channel, like: Picture, format: Format, width: int, height: int, ready: Any = None) -> Picture:
+    planes = buffers.carve(memory, format.layout, width, height)
+    return from_planes(planes, format, like.ticks, like.duration_ticks, like.wanted, ready)
+
+
+def _planes(picture: Picture, span_px: int = 0) -> records.Record:
+    channels = [
+        (channel.data.ptr, channel.strides[0], channel.strides[1] // channel.itemsize) for channel in picture.channels
+    ]
+    return _opaque(records.planes(channels, picture.layout, picture.width, picture.height, span_px))

@@ -1,0 +1,45 @@
+"""CUDA streams that keep alive what their queued work uses."""
+
+import threading
+from collections import deque
+from typing import Any
+
+import cupy
+
+
+class Queue:
+    """A stream. Memory goes back to CuPy's pool only after the work on it is done, so nothing can overwrite it early.
+
+    That leaves one kind of ordering to the caller: a reader waits for its writer's event.
+    """
+
+    _EVENTS = 64
+
+    def __init__(self, depth: int) -> None:
+        self.stream = cupy.cuda.Stream(non_blocking=True)
+        # An event that is recorded again only makes its old waiters wait longer, so a ring of them is enough.
+        self._events = deque(cupy.cuda.Event(disable_timing=True) for _ in range(self._EVENTS))
+        self._in_flight: deque[tuple[Any, tuple[object, ...]]] = deque()
+        self._depth = depth
+        self._lock = threading.Lock()
+
+    def after(self, event: Any) -> None:
+        if event is not None:
+            self.stream.wait_event(event)
+
+    def mark(self, *used: object) -> Any:
+        """An event for the work queued so far, which uses `used`. This also stops the host from running far ahead."""
+        with self._lock:
+            self._events.rotate()
+            event = self._events[0]
+            event.record(self.stream)
+            self._in_flight.append((event, used))
+            if len(self._in_flight) > self._depth:
+                self._in_flight[0][0].synchronize()
+                self._in_flight.popleft()
+        return event
+
+    def drain(self) -> None:
+        with self._lock:
+            self.stream.synchronize()
+            self._in_flight.clear()

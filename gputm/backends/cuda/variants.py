@@ -1,0 +1,53 @@
+"""Every CUDA kernel and the sample types that it is compiled for. The product, its tests and CI all read this."""
+
+import posixpath
+import re
+from dataclasses import dataclass
+from importlib.resources import files
+from itertools import product
+
+_C_TYPES = {"uint8": "unsigned char", "uint16": "unsigned short", "float32": "float"}
+_INPUTS, _OUTPUTS = tuple(_C_TYPES), ("uint8", "uint16")
+
+# The sample types that a kernel's source calls In and Out.
+_KERNELS: dict[str, tuple[tuple[str, ...], ...]] = {
+    "measure_cells": (_INPUTS,),
+    "count_blocks": (),
+    "blend": (),
+    "adapt_curves": (),
+    "apply": (_INPUTS, _OUTPUTS),
+    "resize": (_INPUTS,),
+    "pack_floats": (),
+}
+
+# Division within two units in the last place is plenty, and a fifth of the instructions.
+# Diagnostic 177 is for unused constants, which every kernel has, since they share headers.
+COMPILER_OPTIONS = ("--std=c++17", "--prec-div=false", "--diag-suppress=177")
+
+
+@dataclass(frozen=True, slots=True)
+class Variant:
+    kernel: str
+    types: tuple[str, ...] = ()
+
+    def source(self) -> str:
+        """One text, headers included: CuPy's cache would not notice a change in a header that it found by path."""
+        aliases = (
+            f"using {alias} = {_C_TYPES[name]};\n" for alias, name in zip(("In", "Out"), self.types, strict=False)
+        )
+        return "".join(aliases) + _with_includes(f"cuda/{self.kernel}.cu", set())
+
+
+VARIANTS = tuple(Variant(kernel, types) for kernel, choices in _KERNELS.items() for types in product(*choices))
+
+
+def _with_includes(path: str, seen: set[str]) -> str:
+    if path in seen:
+        return ""
+    seen.add(path)
+    text = files("gputm.kernels").joinpath(*path.split("/")).read_text("utf-8").replace("#pragma once", "")
+
+    def include(found: re.Match[str]) -> str:
+        return _with_includes(posixpath.normpath(posixpath.join(posixpath.dirname(path), found[1])), seen)
+
+    return re.sub(r'^#include "(.+)"', include, text, flags=re.MULTILINE)

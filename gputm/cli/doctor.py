@@ -1,0 +1,29 @@
+"""gputm doctor"""
+
+import click
+
+from gputm.cli import flags
+from gputm.cli.output import print_json, printable
+
+
+@click.command(epilog="\b\nExamples:\n  gputm doctor\n  gputm doctor --device 1 --json")
+@click.option("--device", type=click.IntRange(0), default=0, metavar="N", help="The NVIDIA card to try.  [default: 0]")
+@flags.as_json
+def doctor(device: int, as_json: bool) -> int:
+    """Try the driver, card, NVDEC, NVENC and each back end, and say how to mend what is missing.
+
+    The exit status is 1 if neither the cuda nor the cpu back end works.
+    """
+    from gputm.pipeline.diagnosis import diagnose
+
+    report = diagnose(device)
+    if as_json:
+        print_json(report)
+    else:
+        click.echo(", ".join(f"{name} {version}" for name, version in report["versions"].items()))
+        for check in report["checks"]:
+            click.echo(printable(f"{check['name']:7}{'ok' if check['ok'] else 'no':4}{check['detail']}"))
+            if check["advice"]:
+                click.echo(f"{'':11}{check['advice']}")
+        click.echo(f"--backend auto takes {report['backend']}.")
+    return int(report["backend"] == "reference")

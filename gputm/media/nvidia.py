@@ -1,0 +1,76 @@
+"""NVDEC and NVENC, with frames that stay on the card. They share the CUDA context of the calling thread."""
+
+import os
+from dataclasses import replace
+from fractions import Fraction
+
+import av
+import numpy as np
+from av.codec.hwaccel import HWAccel
+from av.video.frame import CudaContext
+
+from gputm.media import opening
+from gputm.media.encoder_settings import EncoderSettings
+
+NVDEC_CODECS = ("h264", "hevc", "av1", "vp9")
+NVENC_CODECS = ("h264", "hevc", "av1")
+
+_TRIAL_SIZE = 256, 256
+_TRIAL_ENCODERS = {"h264": "libx264", "hevc": "libx265", "av1": "libsvtav1", "vp9": "libvpx-vp9"}
+
+
+def decoder_like(software: av.VideoCodecContext, device: int) -> av.VideoCodecContext:
+    """Made by the codec's own name, since a container would choose libdav1d for AV1."""
+    # FFmpeg's default, to retain the primary context itself, fails once CuPy has started it.
+    options: dict[str, object] = {"primary_ctx": "0", "current_ctx": "1"}
+    card = HWAccel("cuda", str(device), allow_software_fallback=False, options=options, is_hw_owned=True)
+    decoder = av.CodecContext.create(software.codec.canonical_name, "r", hwaccel=card)
+    assert isinstance(decoder, av.VideoCodecContext)
+    decoder.extradata = software.extradata
+    decoder.thread_count = 1  # each thread would take more of the card's few surfaces
+    return decoder
+
+
+def frame_context(device: int) -> CudaContext:
+    return CudaContext(device_id=device, primary_ctx=False, current_ctx=True)
+
+
+def on_card(settings: EncoderSettings, device: int) -> EncoderSettings:
+    pixel_format = "p010le" if "10" in settings.pixel_format else "nv12"
+    return replace(settings, pixel_format=pixel_format, device=device)
+
+
+def why_no_nvenc(settings: EncoderSettings, width: int, height: int) -> str | None:
+    """Only opening the encoder tells: cards differ in codecs, depths and sizes, and some have no NVENC."""
+    try:
+        trial = av.CodecContext.create(settings.name, "w")
+        assert isinstance(trial, av.VideoCodecContext)
+        trial.width, trial.height, trial.pix_fmt = width, height, settings.pixel_format
+        trial.time_base, trial.options = Fraction(1, 30), {**settings.options, "gpu": str(settings.device)}
+        trial.open()
+    except (av.FFmpegError, ValueError) as error:
+        return opening.reason(error)
+    return None
+
+
+def why_no_trial_nvenc(codec: str, device: int) -> str | None:
+    return why_no_nvenc(EncoderSettings(codec, f"{codec}_nvenc", "nv12", {}, device), *_TRIAL_SIZE)
+
+
+def why_no_nvdec(codec: str, device: int) -> str | None:
+    """Encodes one frame in software, and decodes it on the card."""
+    os.environ.setdefault("SVT_LOG", "0")
+    encoder = av.CodecContext.create(_TRIAL_ENCODERS[codec], "w")
+    assert isinstance(encoder, av.VideoCodecContext)
+    encoder.width, encoder.height = _TRIAL_SIZE
+    encoder.pix_fmt, encoder.time_base = "yuv420p", Fraction(1, 30)
+    encoder.options = {"x265-params": "log-level=none"}
+    black = av.VideoFrame.from_ndarray(np.zeros((*_TRIAL_SIZE, 3), np.uint8))
+    try:
+        decoder = decoder_like(encoder, device)
+        frames = [
+            frame for packet in (*encoder.encode(black), *encoder.encode(), None) for frame in decoder.decode(packet)
+        ]
+    except (av.FFmpegError, RuntimeError, ValueError) as error:
+        return opening.reason(error)
+    return None if frames and frames[0].format.name == "cuda" else "it gave no frame"

@@ -1,0 +1,25 @@
+"""Where PyAV 18 and 19 differ. Python 3.11 gets the first, and later versions the second."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import av
+
+_IS_18 = int(av.__version__.partition(".")[0]) < 19
+
+# PyAV 19 never refuses a tag that is not UTF-8.
+LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if _IS_18 else {}
+
+# Without this, only a codec's own header or QuickTime's can record the pixel aspect.
+SETS_STREAM_ASPECT = not _IS_18
+
+
+@contextmanager
+def unused_options_unreported() -> Iterator[None]:
+    """gputm reports them itself, as an error."""
+    with warnings.catch_warnings():
+        if category := getattr(av, "UnusedOptionWarning", None):
+            warnings.simplefilter("ignore", category)
+        yield

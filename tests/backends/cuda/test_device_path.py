@@ -1,0 +1,214 @@
+"""The CUDA back end as users reach it."""
+
+import json
+from dataclasses import replace
+from fractions import Fraction
+
+import av
+import numpy as np
+import pytest
+from support import clips, light
+from support.cuda import on_host
+
+import gputm
+from gputm.media import nvidia
+
+pytestmark = pytest.mark.cuda
+
+
+def scenes(count):
+    return [light.coloured(20 * (1 + index), 64, 36, index).astype(np.float32) for index in range(count)]
+
+
+def assert_close(ours, expected):
+    assert np.abs(np.array(ours, float) - np.array(expected, float)).max() <= 1
+
+
+def cuda_frame(frame):
+    """A P010 frame on the card. As NVDEC's are, it is still being filled on the default stream."""
+    import cupy
+    import cupyx
+
+    luma, cb, cr = clips.planes_of(frame)
+    pinned = cupyx.empty_pinned((frame.height * 3 // 2, frame.width), np.uint16)
+    pinned[:] = np.vstack([luma, np.dstack([cb, cr]).reshape(len(cb), -1)]) << 6
+    memory = cupy.empty(pinned.shape, np.uint16)
+    memory.set(pinned, stream=cupy.cuda.Stream.null)
+    planes = memory[: frame.height], memory[frame.height :]
+    result = av.VideoFrame.from_dlpack(planes, format="p010le", cuda_context=nvidia.frame_context(0), stream=-1)
+    for name in ("color_trc", "color_primaries", "colorspace", "color_range", "pts", "duration"):
+        setattr(result, name, getattr(frame, name))
+    result.time_base, result.opaque = frame.time_base or Fraction(1, 24), pinned
+    return result
+
+
+@pytest.mark.parametrize(("options", "tolerance"), [({}, 0.3), ({"size": "54p"}, 0.8), ({"bit_depth": 10}, 1.2)])
+def test_convert_agrees_with_the_cpu_and_names_each_fallback(clip, tmp_path, options, tolerance):
+    ours, cpu = (
+        gputm.convert(clip, tmp_path / f"{name}.mkv", backend=name, codec="ffv1", frames=4, **options)
+        for name in ("auto", "cpu")
+    )
+    assert ours.backend == "cuda" and "Encoding in software with ffv1" in ours.notices[0]
+    assert np.abs(clips.luma(ours.destination) - clips.luma(cpu.destination)).mean() < tolerance
+
+
+def test_the_default_conversion_works_with_or_without_nvdec_and_nvenc(clip, tmp_path):
+    result = gputm.convert(clip, tmp_path / "out.mp4", backend="cuda")
+    assert (result.encoder == "libx264") == any("Encoding in software" in notice for notice in result.notices)
+    assert clips.ffmpeg("-i", result.destination, "-f", "null", "-") == ""
+    exact = clips.luma(gputm.convert(clip, tmp_path / "cpu.mkv", backend="cpu", codec="ffv1").destination)
+    assert np.abs(clips.luma(result.destination) - exact).mean() < 6
+
+
+@pytest.mark.double
+def test_frames_stay_on_the_card_between_stand_ins_for_nvdec_and_nvenc(clip, tmp_path, monkeypatch):
+    from cuda_double.hooks import counter
+
+    from gputm.pipeline import conversion
+
+    class Decoder:
+        def __init__(self, software, _device):
+            self.software = software
+
+        def decode(self, packet):
+            return [cuda_frame(frame) for frame in self.software.decode(packet)]
+
+    class Encoder:
+        """Takes CUDA frames as NVENC does, and writes them with x264."""
+
+        def __init__(self, real):
+            vars(self).update(real=real, is_open=False, options={})
+
+        def __setattr__(self, name, value):
+            if name != "options":
+                setattr(self.real, name, "yuv420p" if value == "cuda" else value)
+
+        def encode_lazy(self, frame):
+            if frame:
+                luma, chroma = frame.planes
+                assert (frame.format.name, frame.sw_format.name) == ("cuda", "nv12")
+                assert chroma.buffer_ptr == luma.buffer_ptr + luma.line_size * frame.height  # NVENC assumes it
+                encoded.append(clips.planes_of(frame.reformat(format="yuv420p"))[0])
+            return self.real.encode(frame and frame.reformat(format="yuv420p"))
+
+    encoded, real_encoder = [], conversion.VideoEncoder
+    monkeypatch.setattr(nvidia, "decoder_like", Decoder)
+    monkeypatch.setattr(conversion.hardware, "with_nvenc", lambda plan, *_: with_settings_on_card(plan))
+    monkeypatch.setattr(conversion, "VideoEncoder", lambda context, *rest: real_encoder(Encoder(context), *rest))
+    before = counter("uploaded_bytes")
+    result = gputm.convert(clip, tmp_path / "out.mp4", backend="cuda")
+    assert result.notices == () and len(clips.read_frames(result.destination)) == 24
+    assert counter("uploaded_bytes") - before < 24 * (192 * 108 * 3 + 6000) + 50_000  # the stand-in's, and tables
+    monkeypatch.undo()
+    assert_close(
+        encoded, clips.luma(gputm.convert(clip, tmp_path / "cpu.mkv", backend="cpu", codec="ffv1").destination)
+    )
+
+
+def with_settings_on_card(plan):
+    return replace(plan, video=replace(plan.video, encoder=nvidia.on_card(plan.video.encoder, 0)))
+
+
+def test_cuda_frames_give_cuda_frames():
+    mapper, frames = gputm.ToneMapper(backend="cuda"), [clips.hdr_frame(nits) for nits in scenes(12)]
+    results = list(mapper.map(map(cuda_frame, frames)))
+    assert {frame.format.name for frame in results} == {"cuda"}
+    expected = gputm.ToneMapper(backend="cpu").map(frames)
+    assert_close([frame.to_ndarray(format="yuv420p") for frame in results], [frame.to_ndarray() for frame in expected])
+
+
+class Tensor:
+    """All that another library's tensor promises."""
+
+    def __init__(self, array):
+        self.shape, self.__dlpack__, self.__dlpack_device__ = array.shape, array.__dlpack__, array.__dlpack_device__
+
+
+@pytest.mark.parametrize("wrap", [lambda array: array, Tensor], ids=["cupy", "dlpack"])
+def test_tensors_follow_the_callers_stream(wrap):
+    import cupy
+    import cupyx
+
+    sources, mapper = scenes(20), gputm.ToneMapper(backend="cuda")
+    pinned, results = cupyx.empty_pinned((20, 36, 64, 3), np.float32), cupyx.empty_pinned((20, 36, 64, 3), np.uint8)
+    pinned[:] = sources
+    with cupy.cuda.Stream(non_blocking=True) as stream:
+        buffer = cupy.empty(sources[0].shape, np.float32)
+        refilled = (buffer.set(nits, stream=stream) or wrap(buffer) for nits in pinned)
+        for result, target in zip(mapper.map(refilled), results, strict=True):
+            result.get(stream=stream, out=target, blocking=False)
+        stream.synchronize()
+    assert_close(results, list(gputm.ToneMapper(backend="cpu").map(sources)))
+
+
+def test_host_arrays_give_host_arrays_and_the_cpu_refuses_tensors():
+    import cupy
+
+    assert_close(*(list(gputm.ToneMapper(backend=name).map(scenes(3))) for name in ("cuda", "cpu")))
+    with pytest.raises(gputm.UsageError, match="on a card"):
+        list(gputm.ToneMapper(backend="cpu").map([cupy.asarray(scenes(1)[0])]))
+
+
+@pytest.mark.double
+def test_a_steady_stream_allocates_nothing_and_moves_only_small_things():
+    import cupy
+    from cuda_double.hooks import counter
+
+    names, nits = (
+        ("allocations", "device_waits", "pageable_copies", "uploaded_bytes", "downloaded_bytes"),
+        cupy.asarray(scenes(1)[0]),
+    )
+    results = gputm.ToneMapper(backend="cuda").map(nits for _ in range(200))
+    readings = [
+        [counter(name) for name in names] for index, _ in zip(range(100), results, strict=False) if index in (59, 99)
+    ]
+    assert list(np.diff(readings, axis=0)[0] / 40) == [0, 0, 0, pytest.approx(4224), pytest.approx(3460)]
+
+
+@pytest.mark.double
+def test_another_card():
+    import cupy
+
+    with cupy.cuda.Device(1):
+        nits = cupy.asarray(scenes(1)[0])
+        (result,) = gputm.ToneMapper(device=1).map([nits])
+        assert_close([on_host(result)], list(gputm.ToneMapper(backend="cpu").map(scenes(1))))
+    assert result.device.id == 1
+    with pytest.raises(gputm.UsageError, match="device=1"):
+        list(gputm.ToneMapper(device=0).map([nits]))
+    with pytest.raises(gputm.Error, match="no card 2"):
+        gputm.ToneMapper(device=2)
+
+
+@pytest.mark.double
+def test_running_out_of_device_memory_is_a_clear_error():
+    from cuda_double.hooks import limit_memory
+
+    mapper = gputm.ToneMapper(backend="cuda")
+    limit_memory(1000)
+    try:
+        with pytest.raises(gputm.Error, match="ran out of memory"):
+            list(mapper.map([np.ones((3000, 3000, 3), np.float32)]))
+    finally:
+        limit_memory(8 << 30)
+
+
+def test_auto_passes_over_a_card_that_fails_the_self_check(monkeypatch, caplog):
+    from gputm.backends.cuda.variants import Variant
+
+    source = Variant.source
+
+    def broken(variant):
+        return source(variant).replace("] = sum / total;", "] = 0;")
+
+    monkeypatch.setattr(Variant, "source", broken)
+    assert gputm.ToneMapper().backend == "cpu" and "failed the self-check" in caplog.text
+    with pytest.raises(gputm.Error, match="failed the self-check"):
+        gputm.ToneMapper(backend="cuda")
+
+
+def test_doctor():
+    report = json.loads(clips.gputm_command("doctor", "--json").stdout)
+    checks = {check["name"]: check for check in report["checks"]}
+    assert report["backend"] == "cuda" and all(checks[name]["ok"] for name in ("driver", "card", "cuda", "cpu"))
+    assert all(checks[name]["ok"] or checks[name]["advice"] for name in ("nvdec", "nvenc"))

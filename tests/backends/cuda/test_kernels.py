@@ -1,0 +1,55 @@
+"""What only the CUDA kernels do. test_against_oracle.py covers the rest."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from support import light
+from support.cuda import on_card, on_host, shared_backend
+from support.pictures import INPUTS, OUTPUTS, codes, picture
+
+from gputm.backends.reference import ReferenceBackend
+from gputm.backends.reference.resize import resized_channels
+from gputm.operators.look import Look
+from gputm.pipeline.mapper import map_pictures
+
+pytestmark = pytest.mark.cuda
+
+
+@pytest.mark.parametrize(
+    ("source", "output"), list(product(["nv12-hlg", "p010-topleft", "yuv422p10-hlg", "float"], ["nv12", "p010"]))
+)
+@pytest.mark.parametrize(("width", "misalign"), [(274, 0), (281, 0), (281, 1)])
+def test_foreign_memory_at_any_alignment(source, output, width, misalign):
+    original = picture(light.coloured(60, width, 21), INPUTS[source])
+    (ours,) = map_pictures(shared_backend(), [on_card(original, misalign)], Look(), OUTPUTS[output])
+    (exact,) = map_pictures(ReferenceBackend(), [original], Look(), OUTPUTS[output])
+    assert np.abs(codes(ours) - codes(exact)).max() <= 1
+
+
+@pytest.mark.parametrize("name", ["nv12-hlg", "p010-topleft", "yuv444p16-full", "float"])
+@pytest.mark.parametrize(("size", "wanted"), [((301, 41), (140, 18)), ((50, 21), (133, 40)), ((2600, 6), (31, 2))])
+def test_resize(name, size, wanted):
+    original = picture(light.coloured(60, *size), INPUTS[name])
+    ours, layout = shared_backend().resize(on_card(original), *wanted), original.layout
+    for channel, exact in zip(ours.channels, resized_channels(original, *wanted), strict=True):
+        if layout.bits:
+            exact = exact.clip(0, 2 ** (layout.bits + layout.shift_bits) - 1)
+        np.testing.assert_allclose(on_host(channel), exact, atol=0.5, rtol=1e-4)
+
+
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.float64])
+def test_packing_takes_any_float_type_and_strides(dtype):
+    import cupy
+
+    planar = np.random.default_rng(0).choice([0, 3e-6, -2.5, 0.1, 900.25, 60000], (3, 5, 190)).astype(dtype)
+    packed = shared_backend().packed(cupy.asarray(planar).transpose(1, 2, 0)[::-1, ::2])
+    np.testing.assert_array_equal(on_host(packed), planar.transpose(1, 2, 0)[::-1, ::2].astype(np.float32))
+
+
+def test_runs_repeat_exactly():
+    pictures = [picture(light.coloured(60, seed=seed), index=seed) for seed in range(3)]
+    first, second = (
+        [codes(each) for each in map_pictures(shared_backend(), pictures, Look(), OUTPUTS["p010"])] for _ in range(2)
+    )
+    np.testing.assert_array_equal(first, second)
