@@ -13,7 +13,7 @@ from gputm.picture import Format, Layout, Picture
 
 TOLERANCE_CODES = 1
 
-_ADAPTATION = Adaptation(1.0, 1.0, 1.25, 0.01, 0.03, 3.0)
+_ADAPTATION = Adaptation(2.0, 1.0, 1.25, 0.01, 0.03, 3.0)
 _FINISH = Finish(lift=0.5, floor_width=0.02, overflow_whitening=0.25)
 _OUTPUT = Format(Layout(8, chroma_shift=(1, 1)), SDR_VIDEO)
 
@@ -37,7 +37,7 @@ def _map(backend: Backend, picture: Picture) -> Picture:
     mean_stops = counts @ grid.BINS / max(counts.sum(), 1)
     table = np.minimum(0.5 * (grid.KNOTS[:, None] - mean_stops) - grid.OFFSETS - 3, 0)
     luma, cb, cr = picture.channels
-    neighbour = backend.analyse(replace(picture, channels=(luma[::-1], cb, cr)), metering)
+    neighbour = backend.analyse(replace(picture, channels=(luma[::-1] // 2 + 250, cb, cr)), metering)
     gains = backend.curves([neighbour.blocks, analysis.blocks], 1, np.ones(2), _ADAPTATION, table)
     curves = CurveGrid(gains, metering.blocks_per_px(picture.width, picture.height))
     return backend.apply(picture, metering, curves, _FINISH, _OUTPUT).finished()
