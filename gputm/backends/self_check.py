@@ -38,6 +38,6 @@ def _map(backend: Backend, picture: Picture) -> Picture:
     table = np.minimum(0.5 * (grid.KNOTS[:, None] - mean_stops) - grid.OFFSETS - 3, 0)
     luma, cb, cr = picture.channels
     neighbour = backend.analyse(replace(picture, channels=(luma[::-1] // 2 + 250, cb, cr)), metering)
-    gains = backend.curves([neighbour.blocks, analysis.blocks], 1, np.ones(2), _ADAPTATION, table)
+    gains = backend.curves([neighbour.blocks, analysis.blocks], 1, np.array([0.5, 1]), _ADAPTATION, table)
     curves = CurveGrid(gains, metering.blocks_per_px(picture.width, picture.height))
     return backend.apply(picture, metering, curves, _FINISH, _OUTPUT).finished()

@@ -71,7 +71,7 @@ __attribute__((noinline)) void make_ready(Fibre& fibre) {
 void run_block() {
     const unsigned count = blockDim.x * blockDim.y * blockDim.z;
     for (unsigned i = 0; i < count; ++i) make_ready(fibres[i]);
-    if (char* shared = __start_shared_memory) std::memset(shared, 0x7B, __stop_shared_memory - shared);
+    if (char* shared = __start_shared_memory) std::memset(shared, 0x7F, __stop_shared_memory - shared);
     const bool backwards = (blockIdx.x + blockIdx.y) % 2;  // so that neither order of threads can be relied on
     for (unsigned left = count; left;)
         for (unsigned turn = 0; turn < count; ++turn) {
