@@ -1,4 +1,6 @@
-"""The words that options take. It imports nothing, so that `--help` answers at once."""
+"""The words and ranges that options take. It imports nothing heavy, so that `--help` answers at once."""
+
+from typing import NamedTuple
 
 BACKENDS = ("auto", "cpu", "cuda", "reference")
 CODECS = ("h264", "hevc", "av1", "prores", "ffv1")
@@ -6,3 +8,21 @@ PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "sl
 TRANSFERS = ("pq", "hlg", "linear", "sdr")
 PRIMARIES = ("bt2020", "p3", "bt709")
 RANGES = ("limited", "full")
+TEMPORAL = ("statistics", "pixels", "off")
+
+
+class Control(NamedTuple):
+    name: str
+    low: float
+    high: float
+    metavar: str
+    help: str
+
+
+CONTROLS = (
+    Control("brightness", -4, 4, "STOPS", "Brighter or darker midtones, without clipping."),
+    Control("shadows", 0, 1.5, "0-1.5", "Opens up a backlit subject, and keeps its contrast."),
+    Control("detail", 0, 3, "0-3", "Local contrast; 0 is one global curve."),
+    Control("saturation", 0, 2, "0-2", "1 keeps the source's; 0 is grey."),
+    Control("smoothing", 0, 5, "SECONDS", "How slowly the curves follow the scene."),
+)

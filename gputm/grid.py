@@ -20,6 +20,7 @@ CELLS_ALONG = 256
 CELLS_PER_BLOCK = 8
 ZONES = 4
 BLUR_REACH_BLOCKS = 3
+MOST_MIXED_FRAMES = 15
 MOST_NEIGHBOURS = 96  # frames that a block is blended over
 
 # Peak to peak. A little under one code, so that exact black and neutral chroma stay exact.
@@ -58,6 +59,7 @@ class Adaptation:
     smooth_stops: float  # with less texture than this, a pixel adapts to its own level
     textured_stops: float  # with more, to its surround
     reach_stops: float  # how far from a pixel's own level the operator's table goes
+    busy_cut_per_stop: float = 0.0  # the share of adaptation that each stop of texture takes away
 
     def block_taps(self) -> Floats:
         """One side of the kernel, from its centre. The whole sums to 1."""
@@ -76,12 +78,16 @@ class Finish:
 
     saturation: float = 1.0
     colour_exponent: float = 1.0
-    lift: float = 0.0  # share of a negative channel that is filled with white
     floor_width: float = 1e-9  # as a share of the largest channel
+    ceiling_width: float = 1e-9  # as a share of white
+    green_for_red: float = 0.0  # how much of one channel is added for each unit by which another is negative
+    blue_for_red: float = 0.0
+    blue_for_green: float = 0.0
     core_stops: float = 0.0  # where a neutral emitter would start to whiten
     core_per_stop: float = 0.0
     core_per_darkness: float = 0.0  # delays whitening for colours of low luminance, such as blue
     overflow_whitening: float = 0.0
+    green_lead: float = 0.0  # how much sooner green reaches white
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -99,3 +105,13 @@ class Histograms:
 
     frame: Floats  # one for each of BINS
     zones: Floats  # ZONES² × KNOTS
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Mixing:
+    """How 16-bit frames are blended into one."""
+
+    weights: Floats  # oldest first
+    now: int
+    sigmas_per_code: float  # of the range weight; 0 switches it off
+    output_per_code: float

@@ -24,6 +24,7 @@ constexpr int kShares = 1 << kShareBits;
 constexpr int kTextureUnitsPerStop = 4096;
 
 constexpr int kMostNeighbours = 96;  // frames that a block is blended over
+constexpr int kMostMixedFrames = 15;
 constexpr int kBlendedValues = 3 * kKnots;
 constexpr int kBlurReachBlocks = 3;
 constexpr int kRootTerms = 7;
@@ -111,7 +112,7 @@ struct Adaptation {
     float block_taps[kBlurReachBlocks + 1];
     float knot_taps[kKnots];
     int knot_reach;
-    float smooth_stops, gate_per_stop;
+    float smooth_stops, gate_per_stop, busy_cut_per_stop;
     float offsets_per_knot;  // table columns for each knot between a pixel and its adaptation level
 };
 
@@ -124,9 +125,10 @@ struct GridShape {
 // From light and its gain to a colour that the display can show.
 struct Finish {
     float saturation, colour_exponent;
-    float lift, floor_width;
+    float floor_width, ceiling_width;
+    float green_for_red, blue_for_red, blue_for_green;
     float core_stops, core_per_stop, core_per_darkness;
-    float overflow_whitening;
+    float overflow_whitening, green_lead;
 };
 
 struct Encoding {
@@ -135,6 +137,16 @@ struct Encoding {
     float dither_codes;
     float top_code;
     int shift_bits;
+};
+
+struct Mixing {
+    float weights[kMostMixedFrames];  // oldest first
+    int count, now;
+    float sigmas_per_code, output_per_code;
+};
+
+struct MixedFrames {
+    Channel channel[kMostMixedFrames][3];
 };
 
 }  // namespace gputm

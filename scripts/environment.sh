@@ -52,5 +52,11 @@ ensure_cuda() {
         [ -n "$extra" ] || [ ! -e "$venv/.gputm-$earlier" ] || extra=$earlier
     done
     extra=${extra:-$(fitting_extra)}
+    for other in cuda12 cuda13; do  # both own the cupy package
+        if [ "${extra:-none}" != none ] && [ "$other" != "$extra" ] && [ -e "$venv/.gputm-$other" ]; then
+            find_uv
+            "$uv" pip uninstall --quiet --python "$venv/bin/python" "cupy-${other}x" >&2 && rm "$venv/.gputm-$other"
+        fi
+    done
     [ "${extra:-none}" = none ] || ensure "$extra" "$pins" --requirements pyproject.toml --extra "$extra"
 }

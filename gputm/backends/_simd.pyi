@@ -35,3 +35,11 @@ class Engine:
         target: Sequence[_Array],
         target_sampling: bytes,
     ) -> None: ...
+    def mix(
+        self,
+        frames: Sequence[Sequence[_Array]],
+        mixing: bytes,
+        encoding: bytes,
+        target: Sequence[_Array],
+        sampling: bytes,
+    ) -> None: ...

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gputm.colour.transfer import Floats
-from gputm.grid import Adaptation, CurveGrid, Finish, Histograms, Metering
+from gputm.grid import Adaptation, CurveGrid, Finish, Histograms, Metering, Mixing
 from gputm.picture import Format, Gpu, Picture
 
 
@@ -21,7 +21,10 @@ class Analysis:
 class Backend(ABC):
     name: str
     detail: str  # the SIMD level or the card
-    gpu: Gpu | None = None
+
+    @property
+    def gpu(self) -> Gpu | None:
+        return None
 
     @abstractmethod
     def analyse(self, picture: Picture, metering: Metering) -> Analysis: ...
@@ -36,3 +39,7 @@ class Backend(ABC):
     @abstractmethod
     def apply(self, picture: Picture, metering: Metering, grid: CurveGrid, finish: Finish, output: Format) -> Picture:
         """A new picture, whose memory is not used again while anything refers to it."""
+
+    @abstractmethod
+    def mix(self, frames: Sequence[Picture], mixing: Mixing, output: Format) -> Picture:
+        """Blends planar 16-bit results of `apply`, which have `output`'s colour and subsampling."""

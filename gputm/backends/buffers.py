@@ -76,7 +76,9 @@ class HostPool:
 
     def picture_like(self, source: Picture, format: Format) -> Picture:
         size = format.layout, source.width, source.height
-        return from_planes(carve(self.lend(picture_bytes(*size)), *size), format, source.ticks, source.duration_ticks)
+        return from_planes(
+            carve(self.lend(picture_bytes(*size)), *size), format, source.ticks, source.duration_ticks, source.wanted
+        )
 
     def _take_back(self, memory: Bytes) -> None:
         if len(self._spare) < self._MOST_SPARE:

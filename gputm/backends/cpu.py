@@ -10,7 +10,7 @@ from gputm.backends.base import Analysis, Backend
 from gputm.backends.buffers import HostPool
 from gputm.colour.conversion import to_light
 from gputm.colour.transfer import Floats
-from gputm.grid import KNOTS, Adaptation, CurveGrid, Finish, Metering
+from gputm.grid import KNOTS, Adaptation, CurveGrid, Finish, Metering, Mixing
 from gputm.picture import Format, Picture
 
 
@@ -46,6 +46,13 @@ class CpuBackend(Backend):
             result.channels,
             records.sampling(output.layout).tobytes(),
         )
+        return result
+
+    def mix(self, frames: Sequence[Picture], mixing: Mixing, output: Format) -> Picture:
+        result = self._pictures.picture_like(frames[mixing.now], output)
+        settings = records.mixing(mixing).tobytes(), records.encoding(output).tobytes()
+        sampling = records.sampling(output.layout).tobytes()
+        self._engine.mix([frame.channels for frame in frames], *settings, result.channels, sampling)
         return result
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from gputm import grid
 from gputm.colour import conversion
 from gputm.colour.transfer import TO_LINEAR, Floats
-from gputm.grid import Adaptation, CurveGrid, Finish, Histograms
+from gputm.grid import Adaptation, CurveGrid, Finish, Histograms, Mixing
 from gputm.picture import Format, Layout
 
 Record = NDArray[np.void]
@@ -64,6 +64,7 @@ ADAPTATION = np.dtype(
         ("knot_reach", "i4"),
         ("smooth_stops", "f4"),
         ("gate_per_stop", "f4"),
+        ("busy_cut_per_stop", "f4"),
         ("offsets_per_knot", "f4"),
     ]
 )
@@ -74,6 +75,16 @@ FINISH = np.dtype([(name, "f4") for name in Finish.__dataclass_fields__])
 ENCODING = np.dtype(
     [("curve", "i4"), ("to_codes", "f4", (3, 4)), ("dither_codes", "f4"), ("top_code", "f4"), ("shift_bits", "i4")]
 )
+MIXING = np.dtype(
+    [
+        ("weights", "f4", grid.MOST_MIXED_FRAMES),
+        ("count", "i4"),
+        ("now", "i4"),
+        ("sigmas_per_code", "f4"),
+        ("output_per_code", "f4"),
+    ]
+)
+MIXED_FRAMES = np.dtype([("channel", CHANNEL, (grid.MOST_MIXED_FRAMES, 3))])
 
 
 def _record(dtype: np.dtype[np.void], *values: Any) -> Record:
@@ -142,6 +153,7 @@ def adaptation(settings: Adaptation) -> Record:
         len(taps) - 1,
         settings.smooth_stops,
         1 / (settings.textured_stops - settings.smooth_stops),
+        settings.busy_cut_per_stop,
         grid.KNOT_STOPS / settings.reach_stops * (len(grid.OFFSETS) // 2),
     )
 
@@ -179,6 +191,16 @@ def encoding(output: Format) -> Record:
         2**layout.bits - 1,
         layout.shift_bits,
     )
+
+
+def mixing(settings: Mixing) -> Record:
+    count = len(settings.weights)
+    weights = np.pad(settings.weights, (0, grid.MOST_MIXED_FRAMES - count))
+    return _record(MIXING, weights, count, settings.now, settings.sigmas_per_code, settings.output_per_code)
+
+
+def mixed_frames(frames: list[list[tuple[int, int, int]]]) -> Record:
+    return _record(MIXED_FRAMES, frames + frames[:1] * (grid.MOST_MIXED_FRAMES - len(frames)))
 
 
 def histograms(summary: NDArray[np.int32]) -> Histograms:

@@ -14,7 +14,7 @@ from gputm.picture import Format, Layout, Picture
 TOLERANCE_CODES = 1
 
 _ADAPTATION = Adaptation(2.0, 1.0, 1.25, 0.01, 0.03, 3.0)
-_FINISH = Finish(lift=0.5, floor_width=0.02, overflow_whitening=0.25)
+_FINISH = Finish(blue_for_red=0.5, floor_width=0.02, overflow_whitening=1)
 _OUTPUT = Format(Layout(8, chroma_shift=(1, 1)), SDR_VIDEO)
 
 

@@ -16,6 +16,9 @@ Examples:
   gputm convert clip.mov out.mp4
   gputm convert film.mkv out.mp4 --size 1080p --crf 22 --preset slow
   gputm convert film.mkv out.mkv --codec hevc --bit-depth 10 --start 1:30 --duration 20
+  gputm convert clip.mov poster.jpg --start 2
+  gputm convert scene.exr out.png --shadows 0.5
+  gputm convert shot.%04d.exr out.mp4 --fps 24
 
 Exit status: 0 when done, 1 for a job that failed, 2 for a wrong call.
 """

@@ -46,7 +46,9 @@ signal = _group(
 
 encoding = _group(
     click.option("--codec", type=click.Choice(choices.CODECS), help="[default: h264; av1 in WebM]"),
-    click.option("--bit-depth", type=int, metavar="8|10", help="[default: 8; 10 for ProRes]"),
+    click.option(
+        "--bit-depth", type=int, metavar="8|10|16", help="16 is for stills.  [default: 8; ProRes 10; TIFF 16]"
+    ),
     click.option("--crf", type=float, metavar="0-51", help="Quality on x264's scale; lower is better.  [default: 20]"),
     click.option(
         "--preset",
@@ -68,11 +70,37 @@ encoding = _group(
     ),
 )
 
-selection = _group(
-    click.option("--size", metavar="WxH|1080p", help="The displayed size, or a limit on the short side."),
-    click.option("--start", metavar="TIME", help="Start here: seconds, or [HH:]MM:SS."),
-    click.option("--duration", metavar="TIME", help="Stop after this long."),
-    click.option("--frames", type=int, metavar="N", help="Stop after this many frames."),
+controls = _group(
+    *(click.option(f"--{each.name}", type=float, metavar=each.metavar, help=each.help) for each in choices.CONTROLS),
+    click.option("--exposure", metavar="auto|lock|STOPS", help="Follow the scene, hold the first frame's, or fix it."),
+    click.option(
+        "--temporal", type=click.Choice(choices.TEMPORAL), help="What is steadied over time.  [default: statistics]"
+    ),
+    click.option("--enhance", is_flag=True, default=None, help="Open up an ordinary SDR photograph or video."),
 )
 
-conversion = _group(encoding, selection, signal, engine)
+look = _group(
+    click.option("--look", metavar="NAME|FILE", help="natural, vivid, flat, or a saved look.  [default: natural]"),
+    click.option("--operator", metavar="NAME", help="The tone mapping operator.  [default: multicurve]"),
+    click.option(
+        "--parameter",
+        "parameters",
+        multiple=True,
+        callback=_pairs,
+        metavar="K=V",
+        help="One of the operator's parameters; may be repeated.",
+    ),
+    controls,
+)
+
+start = click.option("--start", metavar="TIME", help="Start here: seconds, or [HH:]MM:SS.")
+
+selection = _group(
+    click.option("--size", metavar="WxH|1080p", help="The displayed size, or a limit on the short side."),
+    start,
+    click.option("--duration", metavar="TIME", help="Stop after this long."),
+    click.option("--frames", type=int, metavar="N", help="Stop after this many frames."),
+    click.option("--fps", metavar="RATE", help="The rate of a numbered sequence.  [default: 24]"),
+)
+
+conversion = _group(look, encoding, selection, signal, engine)

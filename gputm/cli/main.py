@@ -8,11 +8,13 @@ from typing import NoReturn
 
 import click
 
+from gputm.cli.compare import compare
 from gputm.cli.convert import convert
 from gputm.cli.demo import demo
 from gputm.cli.doctor import doctor
 from gputm.cli.info import info
-from gputm.cli.output import NoticeHandler, say
+from gputm.cli.look import look
+from gputm.cli.output import NoticeHandler, say, silence_libraries
 from gputm.errors import Error, UsageError
 
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
@@ -31,13 +33,15 @@ def gputm() -> None:
     """Tone map HDR video to SDR, with a curve for every block of the picture."""
 
 
-for command in (convert, info, demo, doctor):
+for command in (convert, info, compare, look, demo, doctor):
     gputm.add_command(command)
 
 
 def main() -> NoReturn:
     # gputm multiplies only small matrices, and BLAS's idle threads would spin on the cores that it needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if not os.environ.get("GPUTM_DEBUG"):
+        silence_libraries()
     logging.getLogger("gputm").addHandler(NoticeHandler())
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a killed job cleans up too
     try:

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,6 +18,12 @@ def printable(text: str) -> str:
 def say(message: str) -> None:
     clear_progress = "\r\x1b[K" if sys.stderr.isatty() else ""
     click.echo(f"{clear_progress}gputm: {printable(message)}", err=True)
+
+
+def silence_libraries() -> None:
+    """C libraries print their own complaints, and gputm reports the same failures in one line. Python keeps a copy."""
+    sys.stderr = os.fdopen(os.dup(2), "w", buffering=1, encoding=sys.stderr.encoding, errors="backslashreplace")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
 
 
 def print_json(value: object) -> None:

@@ -7,8 +7,9 @@ from gputm.colour.primaries import Chromaticities
 
 Rows = tuple[tuple[float, ...], ...]
 
-# Graded light is meant for a display as it is. Scene light has no absolute level. SDR is mapped already.
-Kind = Literal["graded", "scene", "sdr"]
+# Graded light is meant for a display as it is. Scene light has no absolute level. SDR is mapped already, and
+# is left alone unless it is a photo to enhance.
+Kind = Literal["graded", "scene", "sdr", "photo"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,8 +52,11 @@ class Colour:
 
     @property
     def kind(self) -> Kind:
-        return "sdr" if self.transfer in ("sdr", "srgb") else "scene" if self.scene_referred else "graded"
+        if self.transfer in ("sdr", "srgb"):
+            return "photo" if self.scene_referred else "sdr"
+        return "scene" if self.scene_referred else "graded"
 
 
 SDR_VIDEO = Colour("sdr", "bt709", "bt709", full_range=False)
 SDR_RGB = Colour("sdr")
+SRGB = Colour("srgb")

@@ -34,10 +34,14 @@ def to_xyz(primaries: str | Chromaticities) -> Floats:
     return xyz[:, :3] * np.linalg.solve(xyz[:, :3], xyz[:, 3] / y[3])
 
 
+def adaptation(from_white: Floats, to_white: Floats) -> Floats:
+    """The Bradford transform, in XYZ."""
+    return np.linalg.solve(_BRADFORD, ((_BRADFORD @ to_white) / (_BRADFORD @ from_white))[:, None] * _BRADFORD)
+
+
 def to_bt709(primaries: str | Chromaticities) -> Floats:
     """The matrix for linear light. White stays white, except in XYZ, which has no white of its own."""
     source, target = to_xyz(primaries), to_xyz("bt709")
     if not np.allclose(source, np.eye(3), atol=1e-3):
-        cone_gains = (_BRADFORD @ target.sum(1)) / (_BRADFORD @ source.sum(1))
-        source = np.linalg.solve(_BRADFORD, cone_gains[:, None] * _BRADFORD @ source)
+        source = adaptation(source.sum(1), target.sum(1)) @ source
     return np.linalg.solve(target, source)

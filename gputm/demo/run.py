@@ -8,8 +8,9 @@ import numpy as np
 
 from gputm.backends.reference import decode
 from gputm.colour.transfer import REFERENCE_WHITE_NITS, light_to_srgb
-from gputm.demo import scenes, sheet
+from gputm.demo import scenes
 from gputm.demo.hdr10 import to_hdr10
+from gputm.drawing import sheet
 from gputm.errors import Error
 from gputm.media import clips, output_file
 from gputm.media.opening import reason
@@ -41,5 +42,7 @@ def make_demo(folder: Path, options: dict[str, Any], progress: Progress | None) 
         np.rint(255 * light_to_srgb(decode.nits(decode.full_size_codes(picture), picture) / REFERENCE_WHITE_NITS))
         for picture in (clips.read_picture(path, _FRAMES // 2) for path in (hdr, sdr))
     )
-    sheet.save(comparison, [sheet.labelled(before, "Before: clipped at white"), sheet.labelled(after, "After: gputm")])
+    sheet.save(
+        comparison, [sheet.labelled(before, "Before: clipped at white"), sheet.labelled(after, "After: gputm")], "png"
+    )
     return files

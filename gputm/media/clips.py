@@ -9,7 +9,8 @@ from pathlib import Path
 import av
 
 from gputm.media import frames, tags
-from gputm.media.reader import Reader, TimedFrame
+from gputm.media.footage import TimedFrame
+from gputm.media.reader import Reader
 from gputm.picture import Picture
 
 
@@ -38,7 +39,7 @@ def write_hdr10(path: Path, pictures: Iterable[Picture], fps: int) -> None:
 
 
 def read_picture(path: Path, index: int) -> Picture:
-    with closing(Reader(path, 1)) as reader:
+    with closing(Reader(path, 1, tags.Overrides(), lambda _: None)) as reader:
         timed = next(islice((item for item in reader if isinstance(item, TimedFrame)), index, None))
-        colour = tags.ColourReader(reader.container_tags, tags.Overrides(), lambda _: None).read(timed.frame)
-        return frames.to_picture(timed.frame, colour, timed.ticks)
+        assert isinstance(timed.frame, av.VideoFrame)
+        return frames.to_picture(timed.frame, timed.colour, timed.ticks)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gputm.errors import UsageError
+from gputm.media.stills.names import WRITTEN
 
 _MP4_AUDIO = frozenset({"aac", "mp3", "ac3", "eac3", "alac", "flac", "opus"})
 _PCM = frozenset({"pcm_s16le", "pcm_s16be", "pcm_s24le", "pcm_s24be", "pcm_s32le", "pcm_f32le"})
@@ -42,7 +43,9 @@ BY_EXTENSION = {
 def container_for(destination: Path) -> Container:
     if container := BY_EXTENSION.get(destination.suffix.lower()):
         return container
-    raise UsageError(f"Cannot tell what to write from the name {destination}. End it in {', '.join(BY_EXTENSION)}.")
+    raise UsageError(
+        f"Cannot tell what to write from the name {destination}. End it in {', '.join([*BY_EXTENSION, *WRITTEN])}."
+    )
 
 
 def extensions_for(codec: str) -> list[str]:

@@ -12,6 +12,7 @@ import av
 from gputm.colour.description import SDR_VIDEO
 from gputm.errors import Error, UsageError
 from gputm.media import frames, nvidia, opening, pyav, tags
+from gputm.media.containers import Container
 from gputm.media.encoder_settings import EncoderSettings
 from gputm.media.geometry import Geometry
 from gputm.media.timing import from_ticks
@@ -24,6 +25,15 @@ class VideoOutput:
     geometry: Geometry
     rate: Fraction
     time_base: Fraction
+    container: Container
+
+    @property
+    def name(self) -> str:
+        return self.encoder.name
+
+    @property
+    def pixel_format(self) -> str:
+        return self.encoder.pixel_format
 
     @property
     def format(self) -> Format:

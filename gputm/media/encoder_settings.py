@@ -119,7 +119,7 @@ def _pixel_format(encoder: av.Codec, bit_depth: int | None) -> str:
         8: ("yuv420p", "nv12", "yuv422p", "yuv444p"),
         10: ("yuv420p10le", "p010le", "yuv422p10le", "yuv444p10le"),
     }
-    for name in by_depth[bit_depth] if bit_depth else by_depth[8] + by_depth[10]:
+    for name in by_depth.get(bit_depth, ()) if bit_depth else by_depth[8] + by_depth[10]:
         if name in taken or not taken:
             assert layout_of(name)
             return name

@@ -21,6 +21,11 @@ class Orientation:
         a, b, _, c, d = struct.unpack_from("5i", display_matrix)
         return cls(True, c < 0, b < 0) if abs(b) > abs(a) else cls(False, a < 0, d < 0)
 
+    @classmethod
+    def from_rotation(cls, degrees_anticlockwise: int) -> "Orientation":
+        quarters = round(degrees_anticlockwise / 90) % 4
+        return cls(quarters % 2 == 1, quarters in (2, 3), quarters in (1, 2))
+
     def matrix(self) -> list[int]:
         x, y = (-65536 if flipped else 65536 for flipped in (self.flipped_x, self.flipped_y))
         a, b, c, d = (0, y, x, 0) if self.transposed else (x, 0, 0, y)

@@ -9,11 +9,10 @@ import av
 from av.container import InputContainer, OutputContainer
 
 from gputm.errors import UsageError
-from gputm.media import pyav, tracks
-from gputm.media.containers import Container
+from gputm.media import tracks
 from gputm.media.encoder import VideoOutput
+from gputm.media.footage import TrackPacket
 from gputm.media.geometry import UPRIGHT
-from gputm.media.reader import TrackPacket
 from gputm.media.timing import ratio
 from gputm.media.track_plan import TrackPlan
 
@@ -27,21 +26,15 @@ class Muxer:
     def __init__(
         self,
         output: OutputContainer,
-        container: Container,
         video: VideoOutput,
         plans: Iterable[TrackPlan],
-        source: InputContainer,
+        source: InputContainer | None,
     ) -> None:
-        self._output, self._container = output, container
+        self._output, self._container = output, video.container
         self.video = self._add_video(video)
         self._writers: dict[int, tracks.TrackWriter] = {}
-        for plan in plans:
-            stream = source.streams[plan.track.index]
-            if plan.action == "map":
-                tracks.copy_labels(stream, self.video)
-            elif plan.action != "drop":
-                self._writers[stream.index] = tracks.track_writer(plan, stream, output)
-        output.metadata.update({key: value for key, value in source.metadata.items() if key.lower() not in _STALE_TAGS})
+        if source:
+            self._add_tracks(plans, source)
         self._waiting: deque[TrackPacket] = deque()
         self._last_stamps: dict[int, int] = {}
         self.origin_ticks: int | None = None  # the source's time that becomes zero
@@ -71,6 +64,16 @@ class Muxer:
         for writer in self._writers.values():
             self._mux(writer.flush(), writer.stream)
 
+    def _add_tracks(self, plans: Iterable[TrackPlan], source: InputContainer) -> None:
+        output = self._output
+        for plan in plans:
+            stream = source.streams[plan.track.index]
+            if plan.action == "map":
+                tracks.copy_labels(stream, self.video)
+            elif plan.action != "drop":
+                self._writers[stream.index] = tracks.track_writer(plan, stream, output)
+        output.metadata.update({key: value for key, value in source.metadata.items() if key.lower() not in _STALE_TAGS})
+
     def _add_video(self, video: VideoOutput) -> av.VideoStream:
         try:
             stream = self._output.add_stream(video.encoder.name, video.rate, time_base=video.time_base)
@@ -79,8 +82,6 @@ class Muxer:
         assert isinstance(stream, av.VideoStream)
         if video.encoder.codec == "hevc" and self._container.is_quicktime:
             stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1
-        if pyav.SETS_STREAM_ASPECT:
-            stream.sample_aspect_ratio = video.geometry.pixel_aspect
         if video.geometry.orientation != UPRIGHT:
             stream.set_display_matrix(video.geometry.orientation.matrix())
         return stream

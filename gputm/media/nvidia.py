@@ -40,13 +40,19 @@ def on_card(settings: EncoderSettings, device: int) -> EncoderSettings:
     return replace(settings, pixel_format=pixel_format, device=device)
 
 
+def fed_from_host(settings: EncoderSettings) -> EncoderSettings:
+    if settings.device is None:
+        return settings
+    return replace(settings, device=None, options={**settings.options, "gpu": str(settings.device)})
+
+
 def why_no_nvenc(settings: EncoderSettings, width: int, height: int) -> str | None:
     """Only opening the encoder tells: cards differ in codecs, depths and sizes, and some have no NVENC."""
     try:
         trial = av.CodecContext.create(settings.name, "w")
         assert isinstance(trial, av.VideoCodecContext)
         trial.width, trial.height, trial.pix_fmt = width, height, settings.pixel_format
-        trial.time_base, trial.options = Fraction(1, 30), {**settings.options, "gpu": str(settings.device)}
+        trial.time_base, trial.options = Fraction(1, 30), fed_from_host(settings).options
         trial.open()
     except (av.FFmpegError, ValueError) as error:
         return opening.reason(error)
@@ -58,13 +64,13 @@ def why_no_trial_nvenc(codec: str, device: int) -> str | None:
 
 
 def why_no_nvdec(codec: str, device: int) -> str | None:
-    """Encodes one frame in software, and decodes it on the card."""
+    """Encodes one frame in software, with 10 bits where NVDEC takes them, and decodes it on the card."""
     os.environ.setdefault("SVT_LOG", "0")
     encoder = av.CodecContext.create(_TRIAL_ENCODERS[codec], "w")
     assert isinstance(encoder, av.VideoCodecContext)
     encoder.width, encoder.height = _TRIAL_SIZE
-    encoder.pix_fmt, encoder.time_base = "yuv420p", Fraction(1, 30)
-    encoder.options = {"x265-params": "log-level=none"}
+    encoder.pix_fmt, encoder.time_base = "yuv420p" if codec == "h264" else "yuv420p10le", Fraction(1, 30)
+    encoder.options = {"x265-params": "log-level=none"} if codec == "hevc" else {}
     black = av.VideoFrame.from_ndarray(np.zeros((*_TRIAL_SIZE, 3), np.uint8))
     try:
         decoder = decoder_like(encoder, device)

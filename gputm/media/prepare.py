@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import av
 from av.video.reformatter import VideoReformatter
 
-from gputm.colour.description import Colour
 from gputm.media import frames
+from gputm.media.footage import TimedFrame
 from gputm.media.geometry import UPRIGHT, Orientation
-from gputm.picture import Channel, Gpu, Picture
+from gputm.picture import Channel, Format, Gpu, Picture, from_planes
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,11 +27,19 @@ class Preparer:
         self._steps, self._size, self._threads, self._gpu = steps, steps.scaled, threads, gpu
         self._reformatter = VideoReformatter()
 
-    def prepare(self, frame: av.VideoFrame, colour: Colour, ticks: int, duration_ticks: int) -> Picture:
-        steps = self._steps
+    def prepare(self, timed: TimedFrame) -> Picture:
+        steps, frame, colour = self._steps, timed.frame, timed.colour
+        if isinstance(frame, Picture):
+            still = replace(_scale_still(frame, steps.scaled), ticks=timed.ticks, duration_ticks=timed.duration_ticks)
+            return self._shaped(still, None)
         # SDR on the host may pass through untouched, so it is not uploaded.
         gpu = self._gpu if colour.kind != "sdr" or frames.is_on_card(frame) else None
-        picture = frames.to_picture(frame if gpu else self._scale(frame), colour, ticks, duration_ticks, gpu)
+        return self._shaped(
+            frames.to_picture(frame if gpu else self._scale(frame), colour, timed.ticks, timed.duration_ticks, gpu), gpu
+        )
+
+    def _shaped(self, picture: Picture, gpu: Gpu | None) -> Picture:
+        steps = self._steps
         if steps.turn != UPRIGHT:
             picture = turned(picture, steps.turn)
         scaled, trimmed = (size[::-1] if steps.turn.transposed else size for size in (steps.scaled, steps.trimmed))
@@ -52,6 +60,16 @@ class Preparer:
             interpolation="BICUBIC",
             threads=self._threads,
         )
+
+
+def _scale_still(still: Picture, size: tuple[int, int]) -> Picture:
+    """swscale would clip floats at 1, and a cubic would ring around a light source."""
+    if (still.width, still.height) == size:
+        return still
+    import cv2
+
+    method = cv2.INTER_AREA if size[0] <= still.width else cv2.INTER_LINEAR
+    return from_planes((cv2.resize(still.planes[0], size, interpolation=method),), Format(still.layout, still.colour))
 
 
 def turned(picture: Picture, turn: Orientation) -> Picture:

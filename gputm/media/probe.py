@@ -1,14 +1,14 @@
-"""What a file holds, as plain data."""
+"""Describes an open video file."""
 
-from dataclasses import dataclass
 from fractions import Fraction
 
 import av
+from av.container import InputContainer
 
-from gputm.colour.description import Colour
 from gputm.media import opening
+from gputm.media.contents import Contents, Track, Video
+from gputm.media.footage import TimedFrame
 from gputm.media.geometry import Geometry, Orientation
-from gputm.media.reader import Reader
 from gputm.media.tags import side_data
 from gputm.media.timing import ratio, to_ticks
 
@@ -21,57 +21,29 @@ _HDR_METADATA = {
 }
 
 
-@dataclass(frozen=True, slots=True)
-class Track:
-    index: int
-    kind: str  # video, cover, audio, subtitle, attachment or data
-    codec: str | None  # None where PyAV has no decoder
-    language: str | None = None
-    channels: int | None = None
-
-    def describe(self) -> str:
-        channels = f"{self.channels} channel{'s' * (self.channels > 1)}" if self.channels else None
-        details = ", ".join(filter(None, (self.codec, channels, self.language)))
-        return f"track {self.index} ({self.kind}{': ' * bool(details)}{details})"
-
-
-@dataclass(frozen=True, slots=True)
-class Video:
-    index: int
-    geometry: Geometry
-    pixel_format: str
-    colour: Colour
-    hdr_metadata: tuple[str, ...]
-    rate: Fraction
-    time_base: Fraction
-    frames: int | None  # as the container states it
-
-
-@dataclass(frozen=True, slots=True)
-class Contents:
-    container: str
-    start_ticks: int
-    duration_ticks: int | None
-    video: Video
-    tracks: tuple[Track, ...]
-
-
-def probe(reader: Reader, colour: Colour) -> Contents:
-    container, stream, frame = reader.container, reader.video, reader.first.frame
+def probe(
+    container: InputContainer, stream: av.VideoStream, first: TimedFrame, rate: Fraction, time_base: Fraction
+) -> Contents:
+    frame = first.frame
+    assert isinstance(frame, av.VideoFrame)
     extras = side_data(frame)
-    orientation = Orientation.from_matrix(extras.get("DISPLAYMATRIX", b""))
+    orientation = (
+        Orientation.from_matrix(extras["DISPLAYMATRIX"])
+        if "DISPLAYMATRIX" in extras
+        else Orientation.from_rotation(frame.rotation)
+    )
     video = Video(
         index=stream.index,
         geometry=Geometry(frame.width, frame.height, ratio(stream.sample_aspect_ratio) or Fraction(1), orientation),
         pixel_format=(frame.sw_format or frame.format).name,
-        colour=colour,
+        colour=first.colour,
         hdr_metadata=tuple(name for key, name in _HDR_METADATA.items() if key in extras),
-        rate=reader.rate,
-        time_base=reader.time_base,
+        rate=rate,
+        time_base=time_base,
         frames=stream.frames or None,
     )
     # Sound may start before zero to prime its decoder; that is not where the file starts.
-    start_ticks = min(reader.first.ticks, max(to_ticks(container.start_time or 0, _MICROSECOND), 0))
+    start_ticks = min(first.ticks, max(to_ticks(container.start_time or 0, _MICROSECOND), 0))
     duration_ticks = to_ticks(container.duration, _MICROSECOND) if container.duration else None
     if duration_ticks and "matroska" in container.format.name and duration_ticks > start_ticks:
         duration_ticks -= start_ticks  # Matroska states where it ends

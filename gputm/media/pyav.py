@@ -12,9 +12,6 @@ _IS_18 = int(av.__version__.partition(".")[0]) < 19
 # PyAV 19 never refuses a tag that is not UTF-8.
 LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if _IS_18 else {}
 
-# Without this, only a codec's own header or QuickTime's can record the pixel aspect.
-SETS_STREAM_ASPECT = not _IS_18
-
 
 @contextmanager
 def unused_options_unreported() -> Iterator[None]:

@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,10 @@ import av
 
 from gputm.errors import Error
 from gputm.media import opening
-from gputm.media.tags import Tags
+from gputm.media.contents import Contents
+from gputm.media.footage import Footage, TimedFrame, TrackPacket
+from gputm.media.probe import probe
+from gputm.media.tags import ColourReader, Overrides, Tags
 from gputm.media.timeline import Timeline
 from gputm.media.timing import from_ticks, ratio, to_ticks
 from gputm.picture import TICKS_PER_SECOND
@@ -23,40 +25,29 @@ _FALLBACK_RATE = Fraction(25)
 DecoderMaker = Callable[[av.VideoCodecContext], av.VideoCodecContext]
 
 
-@dataclass(frozen=True, slots=True)
-class TimedFrame:
-    frame: av.VideoFrame
-    ticks: int
-    duration_ticks: int
-
-
-@dataclass(frozen=True, slots=True)
-class TrackPacket:
-    """A packet of any track but the video."""
-
-    packet: "av.Packet[Any]"
-    track_index: int
-    ticks: int
-    duration_ticks: int
-
-
-class Reader:
+class Reader(Footage):
     """Opens the file and decodes its first frame, which alone tells the truth about colour and orientation."""
 
-    def __init__(self, path: Path, threads: int, make_decoder: DecoderMaker | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        threads: int,
+        overrides: Overrides,
+        notify: Callable[[str], None],
+        make_decoder: DecoderMaker | None = None,
+    ) -> None:
         self.name, self.can_reopen = path, path.is_file()
+        self._arguments = path, 1, overrides, notify
         with ExitStack() as closing:
-            self.container = opening.open_file(path, closing)
-            self.video = opening.main_video(self.container, path)
-            self.container_tags = Tags.of(self.video.codec_context)
+            self.container = self._input = opening.open_file(path, closing)
+            self.video = opening.main_video(self._input, path)
+            self._colours = ColourReader(Tags.of(self.video.codec_context), overrides, notify)
             self.time_base = ratio(self.video.time_base) or Fraction(1, 90_000)
             self.rate = ratio(self.video.guessed_rate) or ratio(self.video.average_rate) or _FALLBACK_RATE
             self._decoder = self.video.codec_context
             self._decoder.thread_type, self._decoder.thread_count = "AUTO", min(threads, 16)
             if make_decoder:
                 self._decoder = make_decoder(self._decoder)
-            self.decoding = True  # switched off to read on to the end of the other tracks
-            self.video_read_ticks = 0
             self._restart()
             if not (first := self._peek()):
                 raise Error(f"No frame of {path} can be decoded. The file is damaged or incomplete.")
@@ -65,13 +56,16 @@ class Reader:
             self._closing = closing.pop_all()
 
     def reopened(self, make_decoder: DecoderMaker) -> "Reader":
-        return Reader(self.name, 1, make_decoder)
+        return Reader(*self._arguments, make_decoder)
+
+    def contents(self) -> Contents:
+        return probe(self._input, self.video, self.first, self.rate, self.time_base)
 
     def close(self) -> None:
         self._closing.close()
 
     def seek(self, ticks: int) -> None:
-        """Goes to a frame at or before `ticks`. Some containers land late, so this backs off until it is there."""
+        """Some containers land late, so this backs off until it is there."""
         start_ticks, back_ticks = self.first.ticks, 0
         while ticks - back_ticks > start_ticks:
             self._seek_near(ticks - back_ticks)
@@ -88,9 +82,10 @@ class Reader:
 
     def _seek_near(self, ticks: int) -> None:
         try:
-            self.container.seek(from_ticks(ticks, self.time_base), stream=self.video)
+            self._input.seek(from_ticks(ticks, self.time_base), stream=self.video)
         except av.FFmpegError as error:
             raise Error(f"Cannot seek in {self.name} ({opening.reason(error)}). Leave out --start.") from None
+        self._decoder.flush_buffers()  # seeking flushes only the container's own
         self._restart()
 
     def _restart(self) -> None:
@@ -105,9 +100,9 @@ class Reader:
         return None
 
     def _read(self) -> Iterator[TimedFrame | TrackPacket]:
-        timeline = Timeline(av.format.Flags.ts_discont in av.format.Flags(self.container.format.flags))
+        timeline = Timeline(av.format.Flags.ts_discont in av.format.Flags(self._input.format.flags))
         last: TimedFrame | None = None
-        for packet in self.container.demux():
+        for packet in self._input.demux():
             stream = packet.stream
             time_base = ratio(stream.time_base) or self.time_base
             stamp = packet.pts if packet.pts is not None else packet.dts
@@ -128,12 +123,13 @@ class Reader:
     def _timed(self, frame: av.VideoFrame, last: TimedFrame | None) -> TimedFrame:
         """Times always rise, even where the file's do not."""
         duration = to_ticks(frame.duration, self.time_base) if frame.duration > 0 else to_ticks(1, 1 / self.rate)
+        colour = self._colours.read(frame)
         if frame.pts is None:
-            return TimedFrame(frame, last.ticks + last.duration_ticks if last else 0, duration)
+            return TimedFrame(frame, colour, last.ticks + last.duration_ticks if last else 0, duration)
         ticks = to_ticks(frame.pts, self.time_base)
         if last and ticks <= last.ticks:
             ticks = last.ticks + to_ticks(1, max(self.time_base, Fraction(1, 1000)))
-        return TimedFrame(frame, ticks, duration)
+        return TimedFrame(frame, colour, ticks, duration)
 
 
 def _shift(packet: "av.Packet[Any]", stamps: int) -> None:

@@ -1,10 +1,16 @@
-"""The end of a conversion: encodes pictures and hands them, with the other tracks, to a muxer."""
+"""The end of a conversion: a video with its other tracks, or a still."""
 
 import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
-from gputm.media.encoder import VideoEncoder
+from gputm.media import output_file
+from gputm.media.encoder import VideoEncoder, VideoOutput
+from gputm.media.footage import Footage, TrackPacket
 from gputm.media.muxer import Muxer
-from gputm.media.reader import TrackPacket
+from gputm.media.stills.output import StillOutput
+from gputm.media.track_plan import TrackPlan
 from gputm.picture import Picture
 
 
@@ -12,7 +18,7 @@ class VideoSink:
     def __init__(self, encoder: VideoEncoder, muxer: Muxer, origin_ticks: int | None) -> None:
         """Without an origin, the output starts with its first frame."""
         self._encoder, self._muxer = encoder, muxer
-        muxer.origin_ticks = origin_ticks
+        muxer.origin_ticks, self.track_indices = origin_ticks, muxer.track_indices
         self._end_ticks = 0
 
     def write(self, item: Picture | TrackPacket) -> None:
@@ -29,3 +35,36 @@ class VideoSink:
     def finish(self, cut_short: bool) -> None:
         self._muxer.write_video(self._encoder.flush())
         self._muxer.finish(self._end_ticks if cut_short else math.inf)
+
+
+class StillSink:
+    track_indices: frozenset[int] = frozenset()
+
+    def __init__(self, path: Path, output: StillOutput) -> None:
+        self._path, self._output = path, output
+
+    def write(self, item: Picture | TrackPacket) -> None:
+        from gputm.media.stills import writing  # OpenCV is slow to import
+
+        assert isinstance(item, Picture)
+        writing.write(self._path, item, self._output.name)
+
+    def finish(self, cut_short: bool) -> None:
+        """The one picture is written already."""
+
+
+@contextmanager
+def open_sink(
+    path: Path,
+    output: VideoOutput | StillOutput,
+    tracks: Iterable[TrackPlan],
+    footage: Footage,
+    origin_ticks: int | None,
+    threads: int,
+) -> Iterator[VideoSink | StillSink]:
+    if isinstance(output, StillOutput):
+        yield StillSink(path, output)
+        return
+    with output_file.open_container(path, output.container) as container:
+        muxer = Muxer(container, output, tracks, footage.container)
+        yield VideoSink(VideoEncoder(muxer.video.codec_context, output, threads), muxer, origin_ticks)

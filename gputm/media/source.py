@@ -1,11 +1,10 @@
-"""Turns what a reader decodes into the pictures and packets of one job."""
+"""Turns footage into the pictures and packets of one job."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
+from gputm.media.footage import Footage, TrackPacket
 from gputm.media.prepare import Preparer
-from gputm.media.reader import Reader, TimedFrame, TrackPacket
-from gputm.media.tags import ColourReader
 from gputm.picture import TICKS_PER_SECOND, Picture
 
 # How far a file may store its sound behind the pictures that it belongs to.
@@ -27,35 +26,32 @@ class Selection:
 
 
 class Source:
-    def __init__(self, reader: Reader, colours: ColourReader, preparer: Preparer, selection: Selection) -> None:
-        self._reader, self._colours, self._preparer, self._selection = reader, colours, preparer, selection
+    def __init__(self, footage: Footage, preparer: Preparer, selection: Selection) -> None:
+        self._footage, self._preparer, self._selection = footage, preparer, selection
         self.cut_short = False
 
     def read(self, track_indices: Collection[int]) -> Iterator[Picture | TrackPacket]:
-        reader, selection = self._reader, self._selection
+        footage, selection = self._footage, self._selection
         start = selection.start_ticks
         if start is not None:
-            reader.seek(start - selection.past_ticks)
+            footage.seek(start - selection.past_ticks)
         taken = after_end = last_ticks = 0
-        for item in reader:
+        for item in footage:
             if isinstance(item, TrackPacket):
                 if item.track_index in track_indices:
                     yield item
             elif start is not None and item.ticks < start:
                 if item.ticks >= start - selection.past_ticks:
-                    yield replace(self._picture(item), wanted=False)
+                    yield replace(self._preparer.prepare(item), wanted=False)
             elif not selection.is_over(item.ticks, taken):
                 taken, last_ticks = taken + 1, item.ticks
-                yield self._picture(item)
+                yield self._preparer.prepare(item)
             else:
                 self.cut_short, after_end = True, after_end + 1
                 if after_end <= selection.future_frames:
-                    yield replace(self._picture(item), wanted=False)
-                reader.decoding = after_end < selection.future_frames
-            if not reader.decoding and (
-                not track_indices or reader.video_read_ticks > last_ticks + _INTERLEAVING_TICKS
+                    yield replace(self._preparer.prepare(item), wanted=False)
+                footage.decoding = after_end < selection.future_frames
+            if not footage.decoding and (
+                not track_indices or footage.video_read_ticks > last_ticks + _INTERLEAVING_TICKS
             ):
                 return
-
-    def _picture(self, timed: TimedFrame) -> Picture:
-        return self._preparer.prepare(timed.frame, self._colours.read(timed.frame), timed.ticks, timed.duration_ticks)

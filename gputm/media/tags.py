@@ -46,8 +46,27 @@ class Overrides:
     primaries: str | None = None
     range: str | None = None
 
+    def applied_to(self, colour: Colour) -> Colour:
+        """For a still, whose SDR is sRGB."""
+        transfer = "srgb" if self.transfer == "sdr" else self.transfer or colour.transfer
+        wide = transfer in ("pq", "hlg") and transfer != colour.transfer
+        primaries = self.primaries or ("bt2020" if wide else colour.primaries)
+        full_range = self.range == "full" if self.range else colour.full_range
+        return Colour(transfer, primaries, colour.matrix, full_range, scene_referred=transfer == "linear")
+
+
+def from_cicp(cicp: bytes) -> Colour | None:
+    """From the four bytes of a PNG's cICP chunk."""
+    if len(cicp) < 4 or cicp[0] not in _PRIMARIES or cicp[1] not in _TRANSFERS:
+        return None
+    return Colour(_TRANSFERS[cicp[1]], _PRIMARIES[cicp[0]], full_range=bool(cicp[3]))
+
 
 def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
+    # PyAV frees a named ICC profile's name twice, and crashes. Only PNG and its kin have one, and they are not Y'CbCr.
+    pixels = frame.sw_format or frame.format
+    if pixels.is_rgb or pixels.has_palette or len(pixels.components) < 3:
+        return {}
     try:
         return {kind.name: bytes(entry) for kind, entry in frame.side_data.items()}
     except ValueError:  # PyAV 18 raises on a type that it does not list

@@ -8,7 +8,7 @@ from typing import Literal
 import av
 
 from gputm.media.containers import Container
-from gputm.media.probe import Contents, Track
+from gputm.media.contents import Contents, Track
 
 # Layouts that both the AAC and the Opus encoder take.
 LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 8: "7.1"}

@@ -7,7 +7,7 @@ from typing import Any
 import av
 from av.container import OutputContainer
 
-from gputm.media.reader import TrackPacket
+from gputm.media.footage import TrackPacket
 from gputm.media.timing import from_ticks, ratio
 from gputm.media.track_plan import TrackPlan, layout_for
 from gputm.picture import TICKS_PER_SECOND

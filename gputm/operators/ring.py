@@ -5,23 +5,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gputm.colour.description import Kind
+from gputm.colour.description import Colour
 from gputm.colour.transfer import Floats
 from gputm.grid import BIN_STOPS, BINS, KNOT_STOPS, KNOTS, ZONES, Histograms
-from gputm.operators.scene import Scene, key_and_peak, lit_share
+from gputm.operators.scene import Scene, figures, lit_share
 from gputm.picture import TICKS_PER_SECOND
 
 # Earth mover's distance: adjacent frames stay under 0.1 stop, and cuts exceed 0.8.
 _LIKENESS_STOPS = 0.5
+_PIXEL_LIKENESS_STOPS = 0.2
 # A zone is a sixteenth of the picture and misses less, so it is held to a stricter figure.
 _ZONE_STRICTNESS = 4
+# From one frame to the next, even a fast pan changes the stillest zones by less.
+_REARRANGED_STOPS = 0.2
 
 _LIT_KNOTS = lit_share(KNOTS)
 
-# One row for each frame: its histogram, key and peak, then the cumulative histograms of the frame and its zones.
+# One row for each frame: its histogram and figures; the cumulative histograms of the frame and its zones; and how
+# surely it follows a cut.
 _BLENDED = slice(0, len(BINS) + 2)
 _BELOW = slice(_BLENDED.stop, _BLENDED.stop + len(BINS))
 _ZONES_BELOW = slice(_BELOW.stop, _BELOW.stop + ZONES**2 * len(KNOTS))
+_CUT = _ZONES_BELOW.stop
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +42,7 @@ class Ring:
 
     def __init__(self) -> None:
         self._ticks: list[int] = []
-        self._rows = np.empty((64, _ZONES_BELOW.stop), np.float32)
+        self._rows = np.empty((64, _CUT + 1), np.float32)
         self._lit_zones: list[Floats] = []
         self._first_row = 0
 
@@ -48,25 +53,37 @@ class Ring:
             self._rows = np.concatenate([kept, np.empty((count + 64, kept.shape[1]), np.float32)])
         histogram = histograms.frame / histograms.frame.sum()
         zones = histograms.zones / np.maximum(histograms.zones.sum(1, keepdims=True), 1e-9)
-        parts = histogram, key_and_peak(histogram), histogram.cumsum(), zones.cumsum(1).ravel()
-        self._rows[self._first_row + count] = np.concatenate(parts)
-        self._lit_zones.append(np.flatnonzero(np.einsum("zk,k->z", zones, _LIT_KNOTS) > 0.5))
+        parts = histogram, figures(histogram), histogram.cumsum(), zones.cumsum(1).ravel()
+        rows = self._rows[self._first_row :][max(count - 1, 0) : count + 1]
+        rows[-1, :_CUT] = np.concatenate(parts)
+        lit_zones = np.flatnonzero(np.einsum("zk,k->z", zones, _LIT_KNOTS) > 0.5)
+        self._lit_zones.append(lit_zones if len(lit_zones) else np.arange(ZONES**2))
         self._ticks.append(ticks)
+        # A cut between shots that are lit alike keeps the frame's histogram, but changes every zone at once.
+        frame_stops, zone_stops = _distances(rows, -1, self._lit_zones[-1])
+        rows[-1, _CUT] = (max(zone_stops[0] - frame_stops[0], 0) / _REARRANGED_STOPS) ** 4
 
     def forget_before(self, ticks: int) -> None:
         count = bisect_left(self._ticks, ticks)
         del self._ticks[:count], self._lit_zones[:count]
         self._first_row += count
 
-    def scene(self, ticks: int, window: Window, sigma_seconds: float, kind: Kind) -> Scene:
+    def scene(self, ticks: int, window: Window, sigma_seconds: float, colour: Colour) -> Scene:
         """The frame at `ticks`, averaged with those that are near in time and alike in histogram."""
         now = bisect_right(self._ticks, ticks) - 1
         first = bisect_left(self._ticks, ticks - window.past_ticks)
         times = self._ticks[first : now + 1 + window.future_frames]
         rows = self._rows[self._first_row + first :][: len(times)]
-        weights = nearness(times, ticks, sigma_seconds) * _likeness(rows, now - first, self._lit_zones[now])
+        now, lit_zones = now - first, self._lit_zones[now]
+        frame_stops, zone_stops = _distances(rows, now, lit_zones)
+        # A flash changes the histogram as much as a cut does, but leaves a quarter of the lit zones as they were.
+        distance_stops = np.minimum(frame_stops, _ZONE_STRICTNESS * zone_stops).astype(np.float64)
+        cuts = np.concatenate([[0], rows[1:, _CUT]]).cumsum()
+        weights = nearness(times, ticks, sigma_seconds) * np.exp(
+            -((distance_stops / _LIKENESS_STOPS) ** 2) - np.abs(cuts - cuts[now])
+        )
         blended = np.einsum("t,tf->f", weights / weights.sum(), rows[:, _BLENDED])
-        return Scene(kind, blended[:-2], float(blended[-2]), float(blended[-1]))
+        return Scene(colour, blended[: len(BINS)], *blended[len(BINS) :].tolist())
 
 
 def nearness(times: list[int], now_ticks: int, sigma_seconds: float) -> Floats:
@@ -74,12 +91,14 @@ def nearness(times: list[int], now_ticks: int, sigma_seconds: float) -> Floats:
     return np.exp(-(sigmas**2))
 
 
-def _likeness(rows: Floats, now: int, lit_zones: Floats) -> Floats:
-    distance_stops = np.abs(rows[:, _BELOW] - rows[now, _BELOW]).sum(1) * BIN_STOPS
-    if len(lit_zones):
-        # A flash changes the histogram as much as a cut does, but leaves a quarter of the lit zones as they were.
-        change = np.abs(rows[:, _ZONES_BELOW] - rows[now, _ZONES_BELOW]).reshape(len(rows), ZONES**2, -1)
-        zones = np.sort(np.einsum("tzk->tz", change)[:, lit_zones], 1)
-        stillest_quarter = zones[:, (len(lit_zones) - 1) // 4] * KNOT_STOPS
-        distance_stops = np.minimum(distance_stops, _ZONE_STRICTNESS * stillest_quarter)
-    return np.exp(-((distance_stops.astype(np.float64) / _LIKENESS_STOPS) ** 2))
+def likeness(histograms: Floats, own: Floats) -> Floats:
+    """Of whole frames' pixels, for which a flash is as unlike as a cut."""
+    return np.exp(-((np.abs((histograms - own).cumsum(1)).sum(1) * BIN_STOPS / _PIXEL_LIKENESS_STOPS) ** 2))
+
+
+def _distances(rows: Floats, now: int, zones: Floats) -> tuple[Floats, Floats]:
+    """Each frame's earth mover's distance from one, in stops: as a whole, and in the stillest quarter of `zones`."""
+    change = np.abs(rows[:, _BELOW.start : _CUT] - rows[now, _BELOW.start : _CUT])
+    by_zone = np.einsum("tzk->tz", change[:, len(BINS) :].reshape(len(rows), ZONES**2, -1))
+    stillest = np.sort(by_zone[:, zones], 1)[:, (len(zones) - 1) // 4]
+    return np.einsum("tb->t", change[:, : len(BINS)]) * BIN_STOPS, stillest * KNOT_STOPS

@@ -1,12 +1,12 @@
 """What an operator knows of a frame: its histogram and a few figures, steadied over time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gputm.colour.description import Kind
+from gputm.colour.description import Colour
 from gputm.colour.transfer import Floats
-from gputm.grid import BINS
+from gputm.grid import BIN_STOPS, BINS
 
 
 def lit_share(stops: Floats) -> Floats:
@@ -14,7 +14,15 @@ def lit_share(stops: Floats) -> Floats:
     return np.interp(stops, [-6, -2], [0, 1])
 
 
+def blur_kernel(sigma_stops: float) -> Floats:
+    """A Gaussian for histograms, six stops to each side."""
+    kernel = np.exp(-0.5 * (np.arange(-96, 97) * BIN_STOPS / sigma_stops) ** 2)
+    return kernel / kernel.sum()
+
+
 _LIT_BINS = lit_share(BINS)
+
+_GREY_NITS, _GREY_IN_SCENE_UNITS, _FIXED_PEAK_NITS = 26.0, 0.18, 4000.0
 
 # Means between two quantiles. Unlike a single quantile, they do not jump across an empty stretch of the histogram.
 _FIGURES = np.array([[0.1, 0.9], [0.998, 1.0]])
@@ -22,13 +30,35 @@ _FIGURES = np.array([[0.1, 0.9], [0.998, 1.0]])
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Scene:
-    kind: Kind
+    colour: Colour
     histogram: Floats  # over grid.BINS; it sums to 1
     key_stops: float  # the mean of the middle 80 % of the lit picture, which a lamp does not move
     peak_stops: float  # the mean of its brightest 0.2 %
 
+    def visible_histogram(self) -> Floats:
+        """Without exact black, which is bars or an empty canvas."""
+        visible = np.concatenate([[1e-9], self.histogram[1:]])
+        return visible / visible.sum()
 
-def key_and_peak(histogram: Floats) -> Floats:
+    def lit_histogram(self) -> Floats:
+        lit = self.histogram * _LIT_BINS
+        return lit / (lit.sum() + 1e-4)
+
+    def percentile_stops(self, share: float) -> float:
+        return float(np.interp(share, self.visible_histogram().cumsum(), BINS))
+
+
+def fixed_scene(colour: Colour, exposure_stops: float) -> tuple[Scene, float]:
+    """An ordinary graded scene to stand in for the real one, and the stops that carry `colour`'s levels into it."""
+    if colour.kind == "scene":
+        exposure_stops += np.log2(_GREY_NITS / _GREY_IN_SCENE_UNITS / colour.nits_per_unit)
+    histogram = np.exp(-0.5 * ((BINS - np.log2(_GREY_NITS)) / 2) ** 2)
+    graded = replace(colour, transfer="pq", scene_referred=False, nits_per_unit=1.0)
+    levels = np.log2([_GREY_NITS, _FIXED_PEAK_NITS])
+    return Scene(graded, histogram / histogram.sum(), *levels), exposure_stops
+
+
+def figures(histogram: Floats) -> Floats:
     lit = histogram * _LIT_BINS
     lit[0] += 1e-4  # a black frame still has figures
     below = lit.cumsum()

@@ -4,13 +4,15 @@ import math
 import numbers
 import re
 from collections.abc import Collection
+from contextlib import suppress
+from fractions import Fraction
 
 from gputm.errors import UsageError
 from gputm.picture import LONGEST_SIDE_PX
 
 
 def _wrong(name: str, value: object, expected: str) -> UsageError:
-    return UsageError(f"--{name.replace('_', '-')} takes {expected}, not {value!r}.")
+    return UsageError(f"--{name if ' ' in name else name.replace('_', '-')} takes {expected}, not {value!r:.60}.")
 
 
 def choice(name: str, value: object, choices: Collection[object]) -> None:
@@ -20,7 +22,7 @@ def choice(name: str, value: object, choices: Collection[object]) -> None:
 
 def number(name: str, value: object, low: float, high: float = math.inf, whole: bool = False) -> None:
     kind = numbers.Integral if whole else numbers.Real
-    fits = isinstance(value, kind) and not isinstance(value, bool) and low <= float(value) <= min(high, 1e15)
+    fits = isinstance(value, kind) and not isinstance(value, bool) and low <= value <= min(high, 1e15)  # type: ignore[operator]
     if value is not None and not fits:
         limits = f"from {low:g} to {high:g}" if high < math.inf else f"of {low:g} or more"
         raise _wrong(name, value, f"a {'whole ' * whole}number {limits}")
@@ -55,3 +57,32 @@ def size(value: str | None) -> tuple[int, int] | int | None:
     if not all(2 <= side <= LONGEST_SIDE_PX for side in sides):
         raise _wrong("size", value, f"WxH such as 1280x720, or a short side such as 1080p, from 2 to {LONGEST_SIDE_PX}")
     return (sides[0], sides[1]) if len(sides) == 2 else sides[0]
+
+
+def parsed_number(name: str, value: object, low: float, high: float) -> float:
+    """A number, or the text of one."""
+    with suppress(ValueError):
+        value = float(value) if isinstance(value, str) else value
+    number(name, "nothing" if value is None else value, low, high)
+    return float(value)  # type: ignore[arg-type]
+
+
+def exposure(value: object) -> str | float:
+    if value in ("auto", "lock"):
+        return str(value)
+    try:
+        return parsed_number("exposure", value, -30, 30)
+    except UsageError:
+        raise _wrong("exposure", value, "auto, lock, or stops from -30 to 30") from None
+
+
+def rate(name: str, value: float | Fraction | str | None) -> Fraction | None:
+    """Frames a second. 29.97 and its kin mean the exact NTSC rates."""
+    if value is None:
+        return None
+    found = re.fullmatch(r"\d{1,9}(\.\d*|/[1-9]\d{0,8})?", str(value))
+    exact = Fraction(found[0]) if found else Fraction(0)
+    if not Fraction(1, 1000) <= exact <= 1000:
+        raise _wrong(name, value, "frames a second from 0.001 to 1000, such as 24, 29.97 or 30000/1001")
+    ntsc = Fraction(1000 * round(exact), 1001)
+    return ntsc if exact.denominator > 1 and abs(exact - ntsc) < 0.005 < exact else exact.limit_denominator(10_000)

@@ -1,24 +1,42 @@
 """Moves each end of a job onto the card where that works, and says so where it does not."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import av
 
 from gputm.errors import Error
-from gputm.media import nvidia
+from gputm.media import frames, nvidia
+from gputm.media.encoder import VideoOutput
 from gputm.media.encoder_settings import EncoderWishes, choose_encoder
+from gputm.media.footage import Footage
 from gputm.media.geometry import UPRIGHT
 from gputm.media.reader import Reader
 from gputm.pipeline.plan import Plan
 
 
-def with_nvenc(plan: Plan, wishes: EncoderWishes, device: int, notify: Callable[[str], None]) -> Plan:
-    software, geometry = plan.video.encoder, plan.video.geometry
+def on_card(
+    plan: Plan, footage: Footage, wishes: EncoderWishes, device: int, notify: Callable[[str], None]
+) -> tuple[Plan, Footage]:
+    """The caller closes the footage that it gets, as well as its own."""
+    passes_through = plan.contents.video.colour.kind == "sdr" and not plan.look.enhance  # which only the host does
+    if isinstance(plan.output, VideoOutput):
+        video = with_nvenc(plan.output, wishes, device, notify)
+        plan = replace(
+            plan, output=replace(video, encoder=nvidia.fed_from_host(video.encoder)) if passes_through else video
+        )
+    if isinstance(footage, Reader) and not passes_through:
+        footage = nvdec_reader(plan, footage, device, notify) or footage
+    return plan, footage
+
+
+def with_nvenc(video: VideoOutput, wishes: EncoderWishes, device: int, notify: Callable[[str], None]) -> VideoOutput:
+    software, geometry = video.encoder, video.geometry
     if software.name.endswith("_nvenc"):
-        return replace(plan, video=replace(plan.video, encoder=nvidia.on_card(software, device)))
+        return replace(video, encoder=nvidia.on_card(software, device))
     if wishes.encoder:
-        return plan
+        return video
     if software.codec not in nvidia.NVENC_CODECS:
         reason = f"NVENC does not write {software.codec}"
     elif wishes.options:
@@ -27,17 +45,17 @@ def with_nvenc(plan: Plan, wishes: EncoderWishes, device: int, notify: Callable[
         reason = "NVENC has no equal of --crf 0"
     else:
         try:
-            wanted = choose_encoder(replace(wishes, encoder=f"{software.codec}_nvenc"), plan.container, notify)
+            wanted = choose_encoder(replace(wishes, encoder=f"{software.codec}_nvenc"), video.container, notify)
         except Error:
             reason = "this build of PyAV has no NVENC for it"
         else:
             settings = nvidia.on_card(wanted, device)
             failure = nvidia.why_no_nvenc(settings, geometry.width, geometry.height)
             if not failure:
-                return replace(plan, video=replace(plan.video, encoder=settings))
+                return replace(video, encoder=settings)
             reason = f"{settings.name} does not start ({failure})"
     notify(f"Encoding in software with {software.name}: {reason}.")
-    return plan
+    return video
 
 
 def nvdec_reader(plan: Plan, software: Reader, device: int, notify: Callable[[str], None]) -> Reader | None:
@@ -50,9 +68,12 @@ def nvdec_reader(plan: Plan, software: Reader, device: int, notify: Callable[[st
     elif not software.can_reopen:
         reason = "the input can be read only once"
     else:
-        try:
-            return software.reopened(lambda decoder: nvidia.decoder_like(decoder, device))
-        except (Error, av.FFmpegError, ValueError, RuntimeError):  # the last two where PyAV lacks NVDEC
-            reason = f"NVDEC does not start for {codec} in {plan.contents.video.pixel_format}"
+        with suppress(Error, av.FFmpegError, ValueError, RuntimeError):
+            reader = software.reopened(lambda decoder: nvidia.decoder_like(decoder, device))
+            # A PyAV without NVDEC decodes in software, and does not say so.
+            if isinstance(reader.first.frame, av.VideoFrame) and frames.is_on_card(reader.first.frame):
+                return reader
+            reader.close()
+        reason = f"NVDEC does not start for {codec} in {plan.contents.video.pixel_format}"
     notify(f"Decoding in software: {reason}.")
     return None

@@ -1,16 +1,21 @@
 """The keyword options of the public interface, declared once. docs/converting.md says what each means."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
 
 from gputm import choices
 from gputm.backends.base import Backend
 from gputm.backends.choice import available_threads, start_backend
 from gputm.errors import UsageError
 from gputm.media.encoder_settings import EncoderWishes
+from gputm.media.footage import Footage
+from gputm.media.inputs import open_footage
 from gputm.media.tags import Overrides
 from gputm.operators.look import Look
-from gputm.pipeline import checks
+from gputm.pipeline import checks, looks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +26,17 @@ class MapperOptions:
     input_transfer: str | None = None
     input_primaries: str | None = None
     input_range: str | None = None
+    look: str | os.PathLike[str] | None = None
+    operator: str | None = None
+    parameters: Mapping[str, float] | None = None
+    brightness: float | None = None
+    shadows: float | None = None
+    detail: float | None = None
+    saturation: float | None = None
+    smoothing: float | None = None
+    exposure: str | float | None = None
+    temporal: str | None = None
+    enhance: bool | None = None
 
     def __post_init__(self) -> None:
         checks.choice("backend", self.backend, choices.BACKENDS)
@@ -31,6 +47,7 @@ class MapperOptions:
         checks.choice("input_transfer", self.input_transfer, choices.TRANSFERS)
         checks.choice("input_primaries", self.input_primaries, choices.PRIMARIES)
         checks.choice("input_range", self.input_range, choices.RANGES)
+        self.chosen_look()
 
     def thread_count(self) -> int:
         return int(self.threads or available_threads())
@@ -42,7 +59,7 @@ class MapperOptions:
         return Overrides(self.input_transfer, self.input_primaries, self.input_range)
 
     def chosen_look(self) -> Look:
-        return Look()
+        return looks.choose_look(self.look, {name: getattr(self, name) for name in looks.SETTINGS})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,12 +77,14 @@ class ConvertOptions(MapperOptions):
     start: float | str | None = None
     duration: float | str | None = None
     frames: int | None = None
+    fps: float | Fraction | str | None = None
     overwrite: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.choice("codec", self.codec, choices.CODECS)
-        checks.choice("bit_depth", self.bit_depth, (8, 10))
+        checks.choice("bit_depth", self.bit_depth, (8, 10, 16))
+        checks.rate("fps", self.fps)
         checks.number("crf", self.crf, 0, 51)
         checks.choice("preset", self.preset, choices.PRESETS)
         checks.number("keyint", self.keyint, 1, 100_000, whole=True)
@@ -79,6 +98,9 @@ class ConvertOptions(MapperOptions):
             raise UsageError("--crf and --bitrate both set the quality. Give one; --max-bitrate caps either.")
         if wishes.bitrate and wishes.max_bitrate and wishes.max_bitrate < wishes.bitrate:
             raise UsageError("--max-bitrate is below --bitrate. Raise it, or leave out --bitrate.")
+
+    def open(self, source: Path, notify: Callable[[str], None]) -> Footage:
+        return open_footage(source, self.thread_count(), self.overrides(), checks.rate("fps", self.fps), notify)
 
     def encoder_wishes(self) -> EncoderWishes:
         return EncoderWishes(

@@ -3,17 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from pathlib import Path
 
 from gputm.errors import UsageError
-from gputm.media import pyav
-from gputm.media.containers import Container
+from gputm.media.containers import Container, container_for
+from gputm.media.contents import Contents
 from gputm.media.encoder import VideoOutput
-from gputm.media.encoder_settings import choose_encoder
+from gputm.media.encoder_settings import EncoderWishes, choose_encoder
 from gputm.media.geometry import UPRIGHT, Geometry
 from gputm.media.prepare import Preparation
-from gputm.media.probe import Contents
 from gputm.media.source import Selection
-from gputm.media.tags import Overrides
+from gputm.media.stills import names
+from gputm.media.stills.output import StillOutput, choose_depth
 from gputm.media.timing import seconds_to_ticks, to_ticks
 from gputm.media.track_plan import TrackPlan, plan_tracks
 from gputm.operators.look import Look
@@ -25,12 +26,10 @@ from gputm.pipeline.options import ConvertOptions
 @dataclass(frozen=True, slots=True)
 class Plan:
     contents: Contents
-    overrides: Overrides
     selection: Selection
     preparation: Preparation
     look: Look
-    video: VideoOutput
-    container: Container
+    output: VideoOutput | StillOutput
     tracks: tuple[TrackPlan, ...]
 
     def expected_frames(self) -> int | None:
@@ -45,25 +44,50 @@ class Plan:
         return min(count, selection.frames or count)
 
 
-def make_plan(contents: Contents, container: Container, options: ConvertOptions, notify: Callable[[str], None]) -> Plan:
-    source, look = contents.video, options.chosen_look()
-    encoder = choose_encoder(options.encoder_wishes(), container, notify)
-    keeps_aspect = encoder.records_pixel_aspect or container.is_quicktime or pyav.SETS_STREAM_ASPECT
+def check_extension(destination: Path) -> None:
+    if destination.suffix.lower() not in names.WRITTEN:
+        container_for(destination)
+
+
+def make_plan(contents: Contents, destination: Path, options: ConvertOptions, notify: Callable[[str], None]) -> Plan:
+    look = options.chosen_look()
+    is_sdr = contents.video.colour.kind == "sdr"
+    if is_sdr and not look.enhance:
+        notify("The input is SDR already, so it is not tone mapped. --enhance opens up its shadows.")
+    elif look.enhance and not is_sdr:
+        notify("--enhance is for SDR input. This is HDR, so it is tone mapped as usual.")
+    selection = plan_selection(contents, options, look)
+    if still := names.WRITTEN.get(destination.suffix.lower()):
+        preparation, picture = _plan_still(contents, still, options, notify)
+        only = TrackPlan(contents.tracks[contents.video.index], "map", still)
+        return Plan(contents, replace(selection, frames=1), preparation, look, picture, (only,))
+    preparation, video = _plan_video(contents, container_for(destination), options, notify)
+    return Plan(
+        contents, selection, preparation, look, video, plan_tracks(contents, video.container, video.encoder.codec)
+    )
+
+
+def _plan_still(
+    contents: Contents, name: str, options: ConvertOptions, notify: Callable[[str], None]
+) -> tuple[Preparation, StillOutput]:
+    wishes = replace(options.encoder_wishes(), bit_depth=None, options=options.encoder_options or None)
+    if wishes != EncoderWishes():
+        notify(f"A {name.upper()} has no use for the options of a video encoder.")
+    preparation, geometry = plan_geometry(
+        plan_size(contents.video.geometry, options.size, False, notify), False, False, notify
+    )
+    return preparation, StillOutput(name, choose_depth(name, options.bit_depth), geometry)
+
+
+def _plan_video(
+    contents: Contents, container: Container, options: ConvertOptions, notify: Callable[[str], None]
+) -> tuple[Preparation, VideoOutput]:
+    source, encoder = contents.video, choose_encoder(options.encoder_wishes(), container, notify)
+    keeps_aspect = encoder.records_pixel_aspect or container.is_quicktime  # PyAV cannot set it on a stream
     scaled = plan_size(source.geometry, options.size, keeps_aspect, notify)
     preparation, geometry = plan_geometry(scaled, encoder.needs_even_size, container.is_quicktime, notify)
-    tracks = plan_tracks(contents, container, encoder.codec)
-    if source.colour.kind == "sdr":
-        notify("The video is SDR already, so it is not tone mapped.")
-    return Plan(
-        contents=contents,
-        overrides=options.overrides(),
-        selection=plan_selection(contents, options, look),
-        preparation=preparation,
-        look=look,
-        video=VideoOutput(encoder, geometry, source.rate, encoder.time_base(source.time_base, source.rate)),
-        container=container,
-        tracks=tracks,
-    )
+    time_base = encoder.time_base(source.time_base, source.rate)
+    return preparation, VideoOutput(encoder, geometry, source.rate, time_base, container)
 
 
 def plan_selection(contents: Contents, options: ConvertOptions, look: Look) -> Selection:

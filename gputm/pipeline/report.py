@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from gputm.media.encoder import VideoOutput
 from gputm.picture import TICKS_PER_SECOND
 from gputm.pipeline.conversion import plan_file
 from gputm.pipeline.notices import Notices
@@ -12,7 +13,7 @@ from gputm.pipeline.options import ConvertOptions
 def report(source: Path, destination: Path, options: dict[str, Any]) -> dict[str, Any]:
     notices = Notices(logged=False)
     plan = plan_file(source, destination, ConvertOptions(**options), notices)
-    contents, video, output = plan.contents, plan.contents.video, plan.video
+    contents, video, output = plan.contents, plan.contents.video, plan.output
     return {
         "source": str(source),
         "container": contents.container.split(",")[0],
@@ -31,12 +32,12 @@ def report(source: Path, destination: Path, options: dict[str, Any]) -> dict[str
             "hdr_metadata": list(video.hdr_metadata),
         },
         "output": {
-            "container": plan.container.name,
+            "container": output.container.name if isinstance(output, VideoOutput) else output.name,
             "width": output.geometry.width,
             "height": output.geometry.height,
-            "encoder": output.encoder.name,
-            "encoder_options": output.encoder.options,
-            "pixel_format": output.encoder.pixel_format,
+            "encoder": output.name,
+            "encoder_options": output.encoder.options if isinstance(output, VideoOutput) else {},
+            "pixel_format": output.pixel_format,
         },
         "tracks": [
             {

@@ -47,6 +47,12 @@ struct ApplyJob {
     float* column_shares;
 };
 
+struct MixJob {
+    Planes frames[kMostMixedFrames], target;
+    Mixing mixing;
+    Encoding encoding;
+};
+
 struct Level {
     const char* name;
     void (*measure_cells)(const AnalyseJob&, int block_row);
@@ -55,6 +61,7 @@ struct Level {
     void (*curves_row)(const CurvesJob&, int block_row);
     void (*prepare_apply)(const ApplyJob&);
     void (*apply_band)(const ApplyJob&, int band);
+    void (*mix_band)(const MixJob&, int band);
 };
 
 namespace portable { extern const Level level; }

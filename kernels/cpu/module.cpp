@@ -143,6 +143,25 @@ public:
         workers_.run(divide_up(job.source.height, kBandRows), [&](int band) { level_.apply_band(job, band); });
     }
 
+    void mix(const std::vector<Channels<nb::ro>>& frames, const nb::bytes& mixing, const nb::bytes& encoding,
+             const Channels<>& target, const nb::bytes& sampling) {
+        MixJob job = {};
+        job.target = checked_planes(target, sampling, kCellsAlong);
+        job.mixing = unpack<Mixing>(mixing);
+        job.encoding = checked_encoding(encoding);
+        require(frames.size() <= kMostMixedFrames && size_t(job.mixing.count) == frames.size() && job.mixing.now >= 0 &&
+                    job.mixing.now < job.mixing.count,
+                "the window is inconsistent");
+        for (size_t i = 0; i < frames.size(); ++i) {
+            const Planes& frame = job.frames[i] = checked_planes(frames[i], sampling, kCellsAlong);
+            require(frame.width == job.target.width && frame.height == job.target.height, "the sizes differ");
+            for (const Channel& channel : frame.channel)
+                require(frame.sample_type == kWord && channel.step == 1, "mixed frames are planar, with 16 bits");
+        }
+        const Working working(*this);
+        workers_.run(divide_up(job.target.height, kBandRows), [&](int band) { level_.mix_band(job, band); });
+    }
+
 private:
     static Encoding checked_encoding(const nb::bytes& bytes) {
         const Encoding encoding = unpack<Encoding>(bytes);
@@ -182,5 +201,6 @@ NB_MODULE(_simd, module) {
              "blocks"_a.noconvert(), "summary"_a.noconvert())
         .def("curves", &Engine::curves, "frames"_a, "now"_a, "nearness"_a, "adaptation"_a, "table"_a, "gains"_a.noconvert())
         .def("apply", &Engine::apply, "source"_a, "source_sampling"_a, "decoding"_a, "tables"_a, "gains"_a, "grid"_a,
-             "finish"_a, "encoding"_a, "target"_a.noconvert(), "target_sampling"_a);
+             "finish"_a, "encoding"_a, "target"_a.noconvert(), "target_sampling"_a)
+        .def("mix", &Engine::mix, "frames"_a, "mixing"_a, "encoding"_a, "target"_a.noconvert(), "sampling"_a);
 }

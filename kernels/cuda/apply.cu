@@ -47,21 +47,13 @@ GPUTM_FN float gain_stops_at(const TileCurves& tile, const GridShape& grid, Betw
     return slice({below, at(columns.second, 0) - below, above, at(columns.second, 1) - above}, columns.share, position - to_lane(knot));
 }
 
-// kCount samples from `x`, after the one to their left and before the one to their right.
-template <int kCount>
-GPUTM_FN void read_with_neighbours(const Channel& channel, int y, int x, int width, float (&out)[kCount + 2]) {
-    out[0] = read_one<In>(channel, y, x - 1, width);
-    read_run<In, kCount>(channel, y, x, width, out + 1);
-    out[kCount + 1] = read_one<In>(channel, y, x + kCount, width);
-}
-
 template <int kCount>
 GPUTM_FN void read_between_rows(const Planes& p, int c, int y, int x, float (&out)[kCount + 2]) {
     const Between rows = chroma_rows(p, y);
-    read_with_neighbours<kCount>(p.channel[c], rows.first, x, chroma_width(p), out);
+    read_with_neighbours<In, kCount>(p.channel[c], rows.first, x, chroma_width(p), out);
     if (!p.chroma.shift_y) return;
     float lower[kCount + 2];
-    read_with_neighbours<kCount>(p.channel[c], rows.second, x, chroma_width(p), lower);
+    read_with_neighbours<In, kCount>(p.channel[c], rows.second, x, chroma_width(p), lower);
 #pragma unroll
     for (int i = 0; i < kCount + 2; ++i) out[i] = mix(out[i], lower[i], rows.share);
 }
@@ -78,17 +70,9 @@ GPUTM_FN void read_chroma(const Planes& p, int c, int y, int x, float (&out)[kRu
 }
 
 template <int kCount>
-GPUTM_FN Pack<Out, kCount> dithered(const Encoding& encoding, const float* codes, int x, int y) {
-    Pack<Out, kCount> pack;
-#pragma unroll
-    for (int i = 0; i < kCount; ++i) pack.at[i] = static_cast<Out>(quantise(encoding, codes[i], x + i, y));
-    return pack;
-}
-
-template <int kCount>
 GPUTM_FN void write_chroma(const Planes& p, const Encoding& encoding, const float* cb, const float* cr, int x, int y) {
     const Channel &first = p.channel[1], &second = p.channel[2];
-    const Pack<Out, kCount> blue = dithered<kCount>(encoding, cb, x, y), red = dithered<kCount>(encoding, cr, x, y);
+    const Pack<Out, kCount> blue = dithered<Out, kCount>(encoding, cb, x, y), red = dithered<Out, kCount>(encoding, cr, x, y);
     if (first.step == 2) {
         Pack<Out, 2 * kCount> pairs;
 #pragma unroll
@@ -129,7 +113,7 @@ extern "C" __global__ void __launch_bounds__(kThreads)
 #pragma unroll 1
     for (int y = top; y < end; ++y) {
         float a[kRunPx + 2], b[kRunPx + 2], c[kRunPx + 2];
-        read_with_neighbours<kRunPx>(source.channel[0], y, x, source.width, a);
+        read_with_neighbours<In, kRunPx>(source.channel[0], y, x, source.width, a);
         read_chroma(source, 1, y, x, b);
         read_chroma(source, 2, y, x, c);
         Triple pixel[kPixels];
@@ -157,7 +141,7 @@ extern "C" __global__ void __launch_bounds__(kThreads)
             cb[i] = share * pixel[i].b + (1.0f - share) * cb[i];
             cr[i] = share * pixel[i].c + (1.0f - share) * cr[i];
         }
-        write_run(row_of<Out>(target.channel[0], y), x, target.width, target.channel[0].step, dithered<kRunPx>(encoding, a + 1, x, y));
+        write_run(row_of<Out>(target.channel[0], y), x, target.width, target.channel[0].step, dithered<Out, kRunPx>(encoding, a + 1, x, y));
         if (target.chroma.shift_y && y + 1 < end) continue;
         if (target.chroma.shift_x) {
             float half_cb[kRunPx / 2], half_cr[kRunPx / 2];

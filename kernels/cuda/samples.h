@@ -2,7 +2,7 @@
 #pragma once
 #include "lanes.h"
 
-#include "../maths/basics.h"
+#include "../maths/render.h"
 
 namespace gputm::cuda {
 
@@ -46,6 +46,22 @@ GPUTM_FN void read_run(const Channel& channel, int y, int x, int width, float* o
 #pragma unroll
         for (int i = 0; i < kCount; ++i) out[i] = read_one<Sample>(channel, y, x + i, width);
     }
+}
+
+// kCount samples from `x`, after the one to their left and before the one to their right.
+template <class Sample, int kCount>
+GPUTM_FN void read_with_neighbours(const Channel& channel, int y, int x, int width, float (&out)[kCount + 2]) {
+    out[0] = read_one<Sample>(channel, y, x - 1, width);
+    read_run<Sample, kCount>(channel, y, x, width, out + 1);
+    out[kCount + 1] = read_one<Sample>(channel, y, x + kCount, width);
+}
+
+template <class Sample, int kCount>
+GPUTM_FN Pack<Sample, kCount> dithered(const Encoding& encoding, const float* codes, int x, int y) {
+    Pack<Sample, kCount> pack;
+#pragma unroll
+    for (int i = 0; i < kCount; ++i) pack.at[i] = static_cast<Sample>(quantise(encoding, codes[i], x + i, y));
+    return pack;
 }
 
 // Stores `pack` from sample `x` of a row that has `length` samples, `step` apart.

@@ -20,12 +20,13 @@ struct Surround {
 };
 
 // The adaptation level less the knot's own, in knots. It is zero where the surround is empty or smooth:
-// a halo shows only on smooth areas, and they have no detail to gain.
+// a halo shows only on smooth areas, and they have no detail to gain. Busy ones need less of it.
 GPUTM_FN Lane adaptation_offset(const Adaptation& a, Surround s, Lane knot) {
     constexpr float kPriorCount = 2e-3f;
     const Lane offset = (s.wide_position - knot * s.wide_count) / (s.wide_count + kPriorCount);
     const Lane texture_stops = s.near_texture / (s.near_count + kPriorCount);
-    return offset * clamp((texture_stops - a.smooth_stops) * a.gate_per_stop, 0, 1);
+    const Lane textured = clamp((texture_stops - a.smooth_stops) * a.gate_per_stop, 0, 1);
+    return offset * textured * (1.0f - a.busy_cut_per_stop * texture_stops);
 }
 
 // log2 of the display light at a knot, from the operator's table of kKnots rows by kOffsets columns.

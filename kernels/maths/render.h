@@ -46,21 +46,30 @@ GPUTM_FN Triple fit_display(const Finish& f, Triple rgb, Lane stops, Lane gain) 
     const Lane per_top = 1.0f / top;
     const Lane scale = f.saturation * per_top, base = grey * per_top;
 
-    // Outside the gamut, white fills part of the gap and the floor takes the rest: white alone
-    // would hold the hue but leave a dull colour.
-    const Lane lift = f.lift * positive(-(smallest(rgb) * scale + base));
+    Lane red = rgb.a * scale + base, green = rgb.b * scale + base, blue = rgb.c * scale + base;
 
-    // What the curve cannot show as more light, an emitter shows as a whiter core.
-    const Lane level = top * gain;
-    const Lane heat = positive((stops - f.core_stops) * f.core_per_stop + (y * per_top - 1.0f) * f.core_per_darkness);
-    const Lane white = heat * heat + f.overflow_whitening * positive(level - 1.0f);
-
-    const Lane shown = smaller(level, splat(1.0f)) / (1.0f + lift + white);
-    const Lane raised = base + lift;
+    // A channel below zero is outside the gamut. Cutting it off turns the hue, and adding white dulls the
+    // colour; a little more of the next channel turns the hue back and keeps the colour strong.
+    const Lane no_red = positive(-red), no_green = positive(-green);
     const float width = f.floor_width, quarter = 0.25f / width;
-    return {(soft_floor(rgb.a * scale + raised, width, quarter) + white) * shown,
-            (soft_floor(rgb.b * scale + raised, width, quarter) + white) * shown,
-            (soft_floor(rgb.c * scale + raised, width, quarter) + white) * shown};
+    red = soft_floor(red, width, quarter);
+    green = soft_floor(green, width, quarter);
+    blue = soft_floor(blue, width, quarter);
+    const Lane more_green = f.green_for_red * no_red, more_blue = f.blue_for_red * no_red + f.blue_for_green * no_green;
+
+    // What the curve cannot show as more light, an emitter shows as a whiter core. In a pure colour
+    // green leads, or fire would turn pink and blue would turn violet.
+    const Lane level = top * gain, brightness = y * per_top;
+    const Lane over = soft_floor(level - 1.0f, f.ceiling_width, 0.25f / f.ceiling_width);
+    const Lane heat = positive((stops - f.core_stops) * f.core_per_stop + (brightness - 1.0f) * f.core_per_darkness);
+    const Lane excess = heat * heat + f.overflow_whitening * brightness * over;
+    const Lane kept = 1.0f / (1.0f + excess);
+    const Lane purity = 1.0f - smaller(red, blue);
+    const Lane green_kept = mix(kept, kept * kept, f.green_lead * purity * purity);
+
+    const Lane shown = smaller(level, splat(1.0f + f.ceiling_width)) - smaller(over, splat(f.ceiling_width));
+    return {shown - shown * (1.0f - red) * kept, shown - shown * (1.0f - green) * green_kept * positive(1.0f - more_green),
+            shown - shown * (1.0f - blue) * kept * positive(1.0f - more_blue)};
 }
 
 template <int kCurve>

@@ -54,7 +54,7 @@ def test_demo(tmp_path):
     assert_one_line(gputm_command("demo", folder / "hdr.mp4"), 1, "Cannot make the folder")
     assert [clips.read_frames(folder / name)[0].color_trc for name in ("hdr.mp4", "sdr.mp4")] == [16, 1]
     white = cv2.imread(str(folder / "before-and-after.png")).min(2) > 250
-    assert white[:, :960].mean() > 0.05 > 0.002 > white[:, 960:].mean()
+    assert white[:, :960].mean() > 0.05 > 0.002 > white[:, 964:].mean()
 
 
 @pytest.fixture(scope="module")

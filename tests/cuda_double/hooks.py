@@ -96,7 +96,7 @@ class CheckedKernel:
         if not hasattr(argument, "dtype"):  # CuPy passes Python's numbers as 64 bits
             return type(argument).__name__, 8
         if argument.base is not None and "channel" in (argument.base.dtype.names or ()):
-            self._on_device(argument.base["channel"]["address"])
+            self._on_device(argument.base["channel"]["address"].ravel())
         return {"V": "record", "f": "float"}.get(argument.dtype.kind, "int"), argument.nbytes
 
     def _on_device(self, addresses):

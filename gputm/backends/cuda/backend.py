@@ -1,10 +1,11 @@
 """Launches the kernels of kernels/cuda. docs/gpu.md explains the streams and what stays on the device."""
 
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import lru_cache
+from threading import get_ident
 from typing import Any
 
 import cupy
@@ -19,8 +20,8 @@ from gputm.backends.cuda.variants import COMPILER_OPTIONS, Variant
 from gputm.colour.conversion import ToLight, to_light
 from gputm.colour.transfer import Floats
 from gputm.errors import Error, UsageError
-from gputm.grid import Adaptation, CurveGrid, Finish, Histograms, Metering
-from gputm.picture import Channel, Format, Layout, Picture, from_planes
+from gputm.grid import Adaptation, CurveGrid, Finish, Histograms, Metering, Mixing
+from gputm.picture import Channel, Format, Gpu, Layout, Picture, from_planes
 
 _KNOTS = len(grid.KNOTS)
 _RUNTIME = cupy.cuda.runtime
@@ -32,7 +33,7 @@ class CudaBackend(Backend):
     name = "cuda"
 
     def __init__(self, device: int, card_name: str) -> None:
-        self.device, self.detail, self.gpu = device, card_name, self
+        self.device, self.detail = device, card_name
         self._kernels: dict[tuple[str, ...], Any] = {}
         with self.current():
             self._upload, self._compute, self._download = queues = Queue(2), Queue(6), Queue(2)
@@ -40,7 +41,11 @@ class CudaBackend(Backend):
             self._decoded_event = cupy.cuda.Event(disable_timing=True)
         self._scratch = lru_cache(maxsize=8)(_new_scratch)
         self._device_tables = lru_cache(maxsize=16)(_TableUploader(self._compute))
-        weakref.finalize(self, _drain, queues)
+        weakref.finalize(self, _release, device, queues, (self._scratch.cache_clear, self._device_tables.cache_clear))
+
+    @property
+    def gpu(self) -> Gpu:
+        return self
 
     @contextmanager
     def current(self) -> Iterator[None]:
@@ -77,9 +82,9 @@ class CudaBackend(Backend):
         span_px, (rows, columns) = metering.span_px(*size), metering.blocks(*size)
         cell_columns, cell_rows = (_divide_up(side * grid.CELLS_ALONG, span_px) for side in size)
         with self.current(), self._compute.stream:
-            cells = self._scratch("cells", 8 * cell_rows * cell_columns)
+            cells = self._scratch(get_ident(), "cells", 8 * cell_rows * cell_columns)
             blocks = cupy.empty((rows, columns, 4, _KNOTS), np.float32)
-            summary = self._scratch("summary", 4 * records.SUMMARY_SIZE)
+            summary = self._scratch(get_ident(), "summary", 4 * records.SUMMARY_SIZE)
             on_host = cupyx.empty_pinned(records.SUMMARY_SIZE, np.int32)
             source = self._source(picture, metering, span_px)
             self._kernel("measure_cells", picture.layout)(
@@ -102,7 +107,7 @@ class CudaBackend(Backend):
         rows, columns = blocks[now].shape[:2]
         settings = _opaque(records.adaptation(adaptation))
         with self.current(), self._compute.stream:
-            blended = self._scratch("blended", 4 * rows * columns * 3 * _KNOTS)
+            blended = self._scratch(get_ident(), "blended", 4 * rows * columns * 3 * _KNOTS)
             gains = cupy.empty((rows, columns, _KNOTS), np.float32)
             neighbours = _opaque(records.neighbours([frame.data.ptr for frame in blocks], now, nearness))
             self._kernel("blend")((rows * columns,), (3 * _KNOTS,), (neighbours, settings, blended))
@@ -129,6 +134,24 @@ class CudaBackend(Backend):
             )
             mapped = self._compute.mark(picture, source, gains, staging, memory)
             return self._deliver(replace(result, ready=mapped), memory, output)
+
+    def mix(self, frames: Sequence[Picture], mixing: Mixing, output: Format) -> Picture:
+        own = frames[mixing.now]
+        size = own.width, own.height
+        with self.current(), self._compute.stream:
+            memory = cupy.empty(buffers.picture_bytes(output.layout, *size), np.uint8)
+            result = _carved(memory, own, output, *size)
+            settings = (
+                records.mixed_frames(list(map(_channels, frames))),
+                records.mixing(mixing),
+                records.encoding(output),
+            )
+            self._kernel("mix_frames", output.layout)(
+                (_divide_up(size[0], 256), _divide_up(size[1], 4), 3),
+                (32, 4),
+                (*map(_opaque, settings), _planes(result)),
+            )
+            return self._deliver(replace(result, ready=self._compute.mark(frames, memory)), memory, output)
 
     def resize(self, picture: Picture, width: int, height: int) -> Picture:
         picture = self.admit(picture)
@@ -223,8 +246,8 @@ class _TableUploader:
         return on_device
 
 
-def _new_scratch(_purpose: str, size_bytes: int) -> Channel:
-    """Only the compute stream touches it, so every frame can use the same."""
+def _new_scratch(_thread: int, _purpose: str, size_bytes: int) -> Channel:
+    """Only the compute stream touches it, so all the frames of one thread can use the same."""
     return cupy.empty(size_bytes, np.uint8)
 
 
@@ -233,10 +256,15 @@ def _opaque(record: records.Record) -> records.Record:
     return record.view((np.void, record.itemsize))
 
 
-def _drain(queues: Sequence[Queue]) -> None:
-    with suppress(*_CUDA_ERRORS):  # whatever failed has been reported
+def _release(device: int, queues: Sequence[Queue], forget_caches: Sequence[Callable[[], None]]) -> None:
+    """CuPy keeps freed memory for the stream that used it, where FFmpeg and the next job could not get at it."""
+    with suppress(*_CUDA_ERRORS), cupy.cuda.Device(device):  # whatever failed has been reported
         for queue in queues:
             queue.drain()
+        for forget in forget_caches:
+            forget()
+        for queue in queues:
+            cupy.get_default_memory_pool().free_all_blocks(queue.stream)
 
 
 def _divide_up(x: int, by: int) -> int:
@@ -265,8 +293,9 @@ def _carved(memory: Channel, like: Picture, format: Format, width: int, height: 
     return from_planes(planes, format, like.ticks, like.duration_ticks, like.wanted, ready)
 
 
+def _channels(picture: Picture) -> list[tuple[int, int, int]]:
+    return [(each.data.ptr, each.strides[0], each.strides[1] // each.itemsize) for each in picture.channels]
+
+
 def _planes(picture: Picture, span_px: int = 0) -> records.Record:
-    channels = [
-        (channel.data.ptr, channel.strides[0], channel.strides[1] // channel.itemsize) for channel in picture.channels
-    ]
-    return _opaque(records.planes(channels, picture.layout, picture.width, picture.height, span_px))
+    return _opaque(records.planes(_channels(picture), picture.layout, picture.width, picture.height, span_px))

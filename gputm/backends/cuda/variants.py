@@ -10,14 +10,15 @@ _C_TYPES = {"uint8": "unsigned char", "uint16": "unsigned short", "float32": "fl
 _INPUTS, _OUTPUTS = tuple(_C_TYPES), ("uint8", "uint16")
 
 # The sample types that a kernel's source calls In and Out.
-_KERNELS: dict[str, tuple[tuple[str, ...], ...]] = {
-    "measure_cells": (_INPUTS,),
-    "count_blocks": (),
-    "blend": (),
-    "adapt_curves": (),
-    "apply": (_INPUTS, _OUTPUTS),
-    "resize": (_INPUTS,),
-    "pack_floats": (),
+_KERNELS: dict[str, dict[str, tuple[str, ...]]] = {
+    "measure_cells": {"In": _INPUTS},
+    "count_blocks": {},
+    "blend": {},
+    "adapt_curves": {},
+    "apply": {"In": _INPUTS, "Out": _OUTPUTS},
+    "mix_frames": {"Out": _OUTPUTS},
+    "resize": {"In": _INPUTS},
+    "pack_floats": {},
 }
 
 # Division within two units in the last place is plenty, and a fifth of the instructions.
@@ -33,12 +34,13 @@ class Variant:
     def source(self) -> str:
         """One text, headers included: CuPy's cache would not notice a change in a header that it found by path."""
         aliases = (
-            f"using {alias} = {_C_TYPES[name]};\n" for alias, name in zip(("In", "Out"), self.types, strict=False)
+            f"using {alias} = {_C_TYPES[name]};\n"
+            for alias, name in zip(_KERNELS[self.kernel], self.types, strict=True)
         )
         return "".join(aliases) + _with_includes(f"cuda/{self.kernel}.cu", set())
 
 
-VARIANTS = tuple(Variant(kernel, types) for kernel, choices in _KERNELS.items() for types in product(*choices))
+VARIANTS = tuple(Variant(kernel, types) for kernel, choices in _KERNELS.items() for types in product(*choices.values()))
 
 
 def _with_includes(path: str, seen: set[str]) -> str:

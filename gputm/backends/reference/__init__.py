@@ -5,9 +5,9 @@ from typing import Any
 
 from gputm.backends.base import Analysis, Backend
 from gputm.backends.buffers import HostPool
-from gputm.backends.reference import analyse, curves, render
+from gputm.backends.reference import analyse, curves, mix, render
 from gputm.colour.transfer import Floats
-from gputm.grid import Adaptation, CurveGrid, Finish, Metering
+from gputm.grid import Adaptation, CurveGrid, Finish, Metering, Mixing
 from gputm.picture import Format, Picture
 
 
@@ -29,4 +29,11 @@ class ReferenceBackend(Backend):
     def apply(self, picture: Picture, metering: Metering, grid: CurveGrid, finish: Finish, output: Format) -> Picture:
         result = self._pictures.picture_like(picture, output)
         render.store(render.to_codes(render.display_light(picture, metering, grid, finish), output), result)
+        return result
+
+    def mix(self, frames: Sequence[Picture], mixing: Mixing, output: Format) -> Picture:
+        result = self._pictures.picture_like(frames[mixing.now], output)
+        channels = zip(*(frame.channels for frame in frames), strict=True)
+        mixed = (mix.mixed(channel, mixing.now, mixing.weights, mixing.sigmas_per_code) for channel in channels)
+        render.store([mixing.output_per_code * codes for codes in mixed], result)
         return result

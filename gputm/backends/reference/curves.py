@@ -26,7 +26,8 @@ def adaptation_offsets(blended: Floats, adaptation: Adaptation) -> Floats:
     count, position_sum, _ = np.moveaxis(_blur(near, adaptation.knot_taps(), 3), 2, 0)
     offset_stops = KNOT_STOPS * (position_sum - np.arange(len(KNOTS)) * count) / (count + _PRIOR_COUNT)
     texture = near[:, :, 2] / (near[:, :, 0] + _PRIOR_COUNT)
-    return offset_stops * np.interp(texture, [adaptation.smooth_stops, adaptation.textured_stops], [0, 1])
+    textured = np.interp(texture, [adaptation.smooth_stops, adaptation.textured_stops], [0, 1])
+    return offset_stops * textured * (1 - adaptation.busy_cut_per_stop * texture)
 
 
 def gains(offset_stops: Floats, adaptation: Adaptation, table: Floats) -> Floats:

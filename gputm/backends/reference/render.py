@@ -41,12 +41,16 @@ def fit_display(rgb: Floats, stops: Floats, gain: Floats, finish: Finish) -> Flo
     top = np.maximum(rgb.max(-1, keepdims=True), 1e-12)
     ratios, level = rgb / top, top * gain[..., None]
 
-    lift = finish.lift * np.maximum(-ratios.min(-1, keepdims=True), 0)
-    ratios = _soft_floor(ratios + lift, finish.floor_width)
+    no_red, no_green, _ = np.moveaxis(np.maximum(-ratios, 0), -1, 0)
+    added = [0 * no_red, finish.green_for_red * no_red, finish.blue_for_red * no_red + finish.blue_for_green * no_green]
+    ratios = _soft_floor(ratios, finish.floor_width)
 
     heat = (stops[..., None] - finish.core_stops) * finish.core_per_stop - (1 - grey / top) * finish.core_per_darkness
-    white = np.maximum(heat, 0) ** 2 + finish.overflow_whitening * np.maximum(level - 1, 0)
-    return np.minimum(level, 1) * (ratios + white) / (1 + lift + white)
+    over = _soft_floor(level - 1, finish.ceiling_width)
+    kept = 1 / (1 + np.maximum(heat, 0) ** 2 + finish.overflow_whitening * grey / top * over)
+    lead = np.array([0, finish.green_lead, 0]) * (1 - np.minimum(ratios[..., :1], ratios[..., 2:])) ** 2
+    gap_to_white = (1 - ratios) * np.maximum(1 - np.stack(added, -1), 0) * kept * (1 - lead * (1 - kept))
+    return np.minimum(level - over, 1) * (1 - gap_to_white)
 
 
 def to_codes(light: Floats, output: Format) -> list[Floats]:

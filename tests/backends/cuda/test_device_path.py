@@ -1,5 +1,6 @@
 """The CUDA back end as users reach it."""
 
+import gc
 import json
 from dataclasses import replace
 from fractions import Fraction
@@ -64,11 +65,12 @@ def test_the_default_conversion_works_with_or_without_nvdec_and_nvenc(clip, tmp_
 def test_frames_stay_on_the_card_between_stand_ins_for_nvdec_and_nvenc(clip, tmp_path, monkeypatch):
     from cuda_double.hooks import counter
 
+    from gputm.media import sink
     from gputm.pipeline import conversion
 
     class Decoder:
         def __init__(self, software, _device):
-            self.software = software
+            self.software, self.flush_buffers = software, software.flush_buffers
 
         def decode(self, packet):
             return [cuda_frame(frame) for frame in self.software.decode(packet)]
@@ -91,10 +93,12 @@ def test_frames_stay_on_the_card_between_stand_ins_for_nvdec_and_nvenc(clip, tmp
                 encoded.append(clips.planes_of(frame.reformat(format="yuv420p"))[0])
             return self.real.encode(frame and frame.reformat(format="yuv420p"))
 
-    encoded, real_encoder = [], conversion.VideoEncoder
+    encoded, real_encoder = [], sink.VideoEncoder
     monkeypatch.setattr(nvidia, "decoder_like", Decoder)
-    monkeypatch.setattr(conversion.hardware, "with_nvenc", lambda plan, *_: with_settings_on_card(plan))
-    monkeypatch.setattr(conversion, "VideoEncoder", lambda context, *rest: real_encoder(Encoder(context), *rest))
+    monkeypatch.setattr(
+        conversion.hardware, "with_nvenc", lambda video, *_: replace(video, encoder=nvidia.on_card(video.encoder, 0))
+    )
+    monkeypatch.setattr(sink, "VideoEncoder", lambda context, *rest: real_encoder(Encoder(context), *rest))
     before = counter("uploaded_bytes")
     result = gputm.convert(clip, tmp_path / "out.mp4", backend="cuda")
     assert result.notices == () and len(clips.read_frames(result.destination)) == 24
@@ -103,10 +107,6 @@ def test_frames_stay_on_the_card_between_stand_ins_for_nvdec_and_nvenc(clip, tmp
     assert_close(
         encoded, clips.luma(gputm.convert(clip, tmp_path / "cpu.mkv", backend="cpu", codec="ffv1").destination)
     )
-
-
-def with_settings_on_card(plan):
-    return replace(plan, video=replace(plan.video, encoder=nvidia.on_card(plan.video.encoder, 0)))
 
 
 def test_cuda_frames_give_cuda_frames():
@@ -212,3 +212,20 @@ def test_doctor():
     checks = {check["name"]: check for check in report["checks"]}
     assert report["backend"] == "cuda" and all(checks[name]["ok"] for name in ("driver", "card", "cuda", "cpu"))
     assert all(checks[name]["ok"] or checks[name]["advice"] for name in ("nvdec", "nvenc"))
+
+
+def test_a_finished_job_gives_its_memory_back(clip, tmp_path):
+    import cupy
+
+    held = []
+    for _ in range(3):
+        gputm.convert(clip, tmp_path / "out.mkv", backend="cuda", codec="ffv1", frames=2, overwrite=True)
+        gc.collect()
+        held.append(cupy.get_default_memory_pool().total_bytes())
+    assert held[2] <= held[0] + 100_000
+
+
+def test_sdr_passes_unchanged(tmp_path):
+    source = clips.write_clip(tmp_path / "in.mp4", [clips.hdr_frame(light.coloured(30), "sdr", "yuv420p")], "libx264")
+    output = gputm.convert(source, tmp_path / "out.mkv", codec="ffv1", backend="cuda").destination
+    np.testing.assert_array_equal(*(clips.read_frames(path)[0].to_ndarray() for path in (source, output)))

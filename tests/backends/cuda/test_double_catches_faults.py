@@ -9,12 +9,13 @@ from support.cuda import on_host
 from support.pictures import picture
 
 from gputm.backends import self_check
-from gputm.backends.cuda.variants import Variant
+from gputm.backends.cuda.variants import VARIANTS, Variant
 from gputm.backends.reference.resize import resized_channels
 
 pytestmark = [pytest.mark.cuda, pytest.mark.double]
 
 KERNELS = ("measure_cells", "count_blocks", "blend", "adapt_curves", "apply", "resize")
+SOURCES = {variant.kernel: variant.source() for variant in VARIANTS}
 
 
 def fresh_backend():
@@ -38,7 +39,7 @@ def is_right(backend, kernel):
 
 @pytest.mark.parametrize(
     ("kernel", "index"),
-    [(kernel, index) for kernel in KERNELS for index in range(Variant(kernel).source().count("__syncthreads"))],
+    [(kernel, index) for kernel in KERNELS for index in range(SOURCES[kernel].count("__syncthreads"))],
 )
 def test_every_barrier_is_needed(monkeypatch, kernel, index):
     source = Variant.source

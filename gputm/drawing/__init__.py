@@ -1,0 +1,1 @@
+"""Sheets and plots, drawn with OpenCV so that they work on a plain install."""

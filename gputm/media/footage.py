@@ -1,0 +1,51 @@
+"""What a job reads from: a video file, a still, or a sequence."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import av
+from av.container import InputContainer
+
+from gputm.colour.description import Colour
+from gputm.media.contents import Contents
+from gputm.picture import Picture
+
+
+@dataclass(frozen=True, slots=True)
+class TimedFrame:
+    frame: av.VideoFrame | Picture
+    colour: Colour
+    ticks: int
+    duration_ticks: int
+
+
+@dataclass(frozen=True, slots=True)
+class TrackPacket:
+    """A packet of any track but the video."""
+
+    packet: "av.Packet[Any]"
+    track_index: int
+    ticks: int
+    duration_ticks: int
+
+
+class Footage(ABC):
+    name: object
+    container: InputContainer | None = None  # where the other tracks come from
+    decoding = True  # switched off to read on to the end of the other tracks
+    video_read_ticks = 0
+
+    @abstractmethod
+    def contents(self) -> Contents: ...
+
+    @abstractmethod
+    def seek(self, ticks: int) -> None:
+        """Goes to a frame at or before `ticks`."""
+
+    @abstractmethod
+    def __iter__(self) -> Iterator[TimedFrame | TrackPacket]: ...
+
+    def close(self) -> None:  # noqa: B027 - stills hold nothing open
+        pass

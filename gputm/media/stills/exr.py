@@ -1,0 +1,115 @@
+"""OpenEXR."""
+
+import io
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+import OpenEXR
+
+from gputm.colour.primaries import PRIMARIES, to_xyz
+from gputm.colour.transfer import Floats
+from gputm.errors import Error
+from gputm.media.opening import check_size
+from gputm.media.stills.still import SCENE_LINEAR, Still
+
+MAGIC = b"\x76\x2f\x31\x01"
+
+
+def read(path: Path, data: bytes, notify: Callable[[str], None]) -> Still:
+    try:
+        for part in OpenEXR.File(io.BytesIO(data), header_only=True).parts:
+            for window in ("dataWindow", "displayWindow"):
+                check_size(path, *_size(part.header[window]))
+        with redirect_stdout(io.StringIO()):  # it prints a warning for a part that it cannot read
+            parts = OpenEXR.File(io.BytesIO(data), separate_channels=True).parts
+    except (RuntimeError, ValueError, OSError):
+        parts = []
+    if not parts:
+        raise Error(f"{path} is a damaged or incomplete OpenEXR file. Copy or render it again.")
+    part, layer = _choose(parts)
+    channels = {
+        name.removeprefix(layer): channel.pixels for name, channel in part.channels.items() if name.startswith(layer)
+    }
+    if any(pixels.dtype == object for pixels in channels.values()):
+        raise Error(f"{path} holds deep samples. Flatten it first.")
+    if len(parts) > 1 or layer:
+        notify(f"The file has several parts or layers: using {layer.rstrip('.') or part.name()}.")
+    primaries = _primaries(path, part.header.get("chromaticities"))
+    with np.errstate(all="ignore"):
+        rgb = _to_rgb(channels, to_xyz(primaries)[1])
+    aspect = Fraction(min(max(part.header.get("pixelAspectRatio", 1), 0.1), 10)).limit_denominator(1000)
+    return Still(
+        _in_display_window(path, rgb, part.header),
+        replace(SCENE_LINEAR, primaries=primaries),
+        "exr",
+        pixel_aspect=aspect,
+    )
+
+
+def _size(window: Any) -> tuple[int, int]:
+    (left, top), (right, bottom) = window
+    return int(right) - int(left) + 1, int(bottom) - int(top) + 1
+
+
+def _choose(parts: list[Any]) -> tuple[Any, str]:
+    """The first part with colour of its own, or else a renderer's finished layer, or else anything."""
+    for part in parts:
+        if {"R", "G", "B", "Y"} & part.channels.keys():
+            return part, ""
+    layers = [(part, name[:-1]) for part in parts for name in part.channels if name.endswith(".R")]
+    finished = [found for found in layers if found[1].lower().endswith(("combined.", "beauty.", "rgba."))]
+    return next(iter(finished + layers), (parts[0], ""))
+
+
+def _primaries(path: Path, chromaticities: Any) -> tuple[float, ...]:
+    primaries = tuple(map(float, chromaticities or PRIMARIES["bt709"]))
+    try:
+        with np.errstate(all="ignore"):
+            usable = np.linalg.cond(to_xyz(primaries)) < 1e4
+    except np.linalg.LinAlgError:
+        usable = False
+    if not usable:
+        raise Error(f"{path} names primaries that span no colours. Remove its chromaticities attribute.")
+    return primaries
+
+
+def _to_rgb(channels: dict[str, Floats], luminance: Floats) -> Floats:
+    """Alpha is premultiplied in OpenEXR, so leaving it out shows the picture over black."""
+    planes = {name: np.asarray(pixels, np.float32) for name, pixels in channels.items()}
+    colours = [name for name in "RGB" if name in planes]
+    if len(colours) > 1:
+        return np.dstack([planes.get(name, np.zeros_like(planes[colours[0]])) for name in "RGB"])
+    grey = planes[next(name for name in ("Y", *colours, *planes) if name in planes)]
+    if "RY" not in planes or "BY" not in planes:
+        return np.dstack([grey] * 3)
+    red, blue = ((_enlarged(planes[name], grey.shape) + 1) * grey for name in ("RY", "BY"))
+    return np.dstack([red, (grey - luminance[0] * red - luminance[2] * blue) / luminance[1], blue]).astype(np.float32)
+
+
+def _enlarged(chroma: Floats, shape: tuple[int, ...]) -> Floats:
+    """OpenEXR sites a subsampled channel on the top left pixel."""
+    scale = np.array([[chroma.shape[1] / shape[1], 0, 0], [0, chroma.shape[0] / shape[0], 0]])
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(chroma, scale, shape[::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
+
+
+def _in_display_window(path: Path, rgb: Floats, header: dict[str, Any]) -> Floats:
+    """What lies outside the display window is cut, and what it has no data for is black."""
+    width, height = _size(header["displayWindow"])
+    x, y = (
+        int(data) - int(shown) for data, shown in zip(header["dataWindow"][0], header["displayWindow"][0], strict=True)
+    )
+    if (x, y, width, height) == (0, 0, rgb.shape[1], rgb.shape[0]):
+        return rgb
+    visible = rgb[max(-y, 0) : max(height - y, 0), max(-x, 0) : max(width - x, 0)]
+    if not visible.size:
+        raise Error(f"{path} has no pixels inside its display window. Reset the window where the file was made.")
+    shown = np.zeros((height, width, 3), np.float32)
+    shown[max(y, 0) :, max(x, 0) :][: len(visible), : visible.shape[1]] = visible
+    return shown

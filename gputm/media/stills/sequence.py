@@ -1,0 +1,88 @@
+"""A still, or a numbered sequence of them, as footage."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from gputm.colour.description import Colour
+from gputm.colour.transfer import REFERENCE_WHITE_NITS, Floats
+from gputm.errors import Error
+from gputm.media import opening
+from gputm.media.contents import Contents, Track, Video
+from gputm.media.footage import Footage, TimedFrame
+from gputm.media.geometry import Geometry
+from gputm.media.stills import exr, raster
+from gputm.media.stills.still import Still
+from gputm.media.tags import Overrides
+from gputm.media.timing import to_ticks
+from gputm.picture import Format, Layout, from_planes
+
+
+class StillSequence(Footage):
+    """`files` are by frame number from 0. Where one is missing, the frame before it stays on screen."""
+
+    def __init__(
+        self, name: Path, files: dict[int, Path], rate: Fraction, overrides: Overrides, notify: Callable[[str], None]
+    ) -> None:
+        self.name, self._files, self._rate, self._overrides, self._notify = name, files, rate, overrides, notify
+        self._numbers, self._next = sorted(files), 0
+        self._first = self._load(0)
+        # One scale for all frames, so that their histograms compare.
+        self._nits_per_unit = _nits_per_unit(self._first.rgb)
+
+    def contents(self) -> Contents:
+        first, count = self._first, self._numbers[-1] + 1
+        height, width, _ = first.rgb.shape
+        geometry = Geometry(width, height, first.pixel_aspect, first.orientation)
+        pixel_format = {"uint8": "rgb24", "uint16": "rgb48le"}.get(first.rgb.dtype.name, "rgbf32le")
+        video = Video(0, geometry, pixel_format, self._colour(first), (), self._rate, 1 / self._rate, len(self._files))
+        return Contents(first.format, 0, self._ticks(count), video, (Track(0, "video", first.format),))
+
+    def seek(self, ticks: int) -> None:
+        self._next = max(sum(self._ticks(number) <= ticks for number in self._numbers) - 1, 0)
+
+    def __iter__(self) -> Iterator[TimedFrame]:
+        for number in self._numbers[self._next :]:
+            still = self._load(number) if number else self._first
+            layout = Layout({"uint8": 8, "uint16": 16}.get(still.rgb.dtype.name), interleaved=3)
+            picture = from_planes((still.rgb,), Format(layout, self._colour(still)))
+            yield TimedFrame(picture, picture.colour, self._ticks(number), self._ticks(1))
+
+    def _ticks(self, number: int) -> int:
+        return to_ticks(number, 1 / self._rate)
+
+    def _colour(self, still: Still) -> Colour:
+        colour = self._overrides.applied_to(still.colour)
+        return replace(colour, nits_per_unit=self._nits_per_unit) if colour.scene_referred else colour
+
+    def _load(self, number: int) -> Still:
+        path = self._files[number]
+        opening.check_readable(path)
+        try:
+            data = path.read_bytes()
+        except OSError as error:
+            raise Error(f"Cannot read {path}: {opening.reason(error)}. Check its permissions.") from None
+        still = (exr if data.startswith(exr.MAGIC) else raster).read(path, data, self._notify)
+        if still.rgb.dtype.kind == "f" and not np.isfinite(still.rgb).all():
+            self._notify("Some samples are NaN or infinite. They are replaced by the median of their neighbours.")
+            return replace(still, rgb=_repaired(still.rgb))
+        return still
+
+
+def _repaired(rgb: Floats) -> Floats:
+    return np.where(np.isfinite(rgb), rgb, cv2.medianBlur(np.nan_to_num(rgb), 3))
+
+
+def _nits_per_unit(rgb: Floats) -> float:
+    """Scene light has no absolute level, so this only fits it, with its highlights, onto the brightness axis."""
+    step = max(max(rgb.shape) // 256, 1)
+    levels = rgb[::step, ::step].max(2) / (1 if rgb.dtype.kind == "f" else np.iinfo(rgb.dtype).max)
+    levels = levels[levels > 0].astype(np.float64)
+    if not levels.size:
+        return REFERENCE_WHITE_NITS
+    middle, top = np.quantile(levels, [0.5, 0.9999], method="nearest")
+    return float(np.clip(np.clip(2**13 / top, 2**-4 / middle, 2**3 / middle), 1e-12, 1e12))

@@ -1,0 +1,69 @@
+"""`gputm compare`: one frame under several looks, each above its curve and the frame's histogram."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gputm.colour.description import SRGB
+from gputm.drawing import plots, sheet
+from gputm.errors import Error, UsageError
+from gputm.grid import BINS
+from gputm.media import output_file
+from gputm.media.prepare import Preparer
+from gputm.media.source import Source
+from gputm.media.stills import names
+from gputm.operators.look import PRESETS, Look
+from gputm.picture import Format, Layout, Picture
+from gputm.pipeline import looks
+from gputm.pipeline.conversion import explained
+from gputm.pipeline.mapper import Mapper, as_seen_by
+from gputm.pipeline.notices import Notices
+from gputm.pipeline.options import ConvertOptions
+from gputm.pipeline.plan import make_plan
+
+_OUTPUT = Format(Layout(8, interleaved=3), SRGB)
+
+
+def compare(
+    source: Path, destination: Path, look_names: Sequence[str], operators: Sequence[str], given: dict[str, Any]
+) -> None:
+    if destination.suffix.lower() not in (".png", ".jpg", ".jpeg"):
+        raise UsageError(f"The sheet is a PNG or a JPEG, so {destination} must end in .png or .jpg.")
+    options = replace(ConvertOptions(**given), size=given.get("size") or "360p")
+    panels = _panels(look_names, operators, options)
+    output_file.check_destination(destination, options.overwrite, source)
+    notices = Notices()
+    with explained(source), closing(options.open(source, notices)) as footage:
+        plan = make_plan(footage.contents(), destination, options, notices)
+        backend = options.start_backend(notices)
+        reading = Source(footage, Preparer(plan.preparation, options.thread_count(), backend.gpu), plan.selection)
+        pictures = [item for item in reading.read(()) if isinstance(item, Picture)]
+    if not any(picture.wanted for picture in pictures):
+        raise Error(f"{source} has no frame at --start. Choose an earlier time.")
+
+    tiles = []
+    for label, look in panels:
+        mapper, seen = Mapper(backend, look.metering), [as_seen_by(look, picture) for picture in pictures]
+        for picture in seen:
+            mapper.push(picture)
+        shown = next(picture for picture in seen if picture.wanted)
+        rgb = np.dstack(mapper.render(shown, look, _OUTPUT).finished().channels)
+        rgb = sheet.at_least_as_wide(rgb, plots.LEAST_WIDTH_PX)
+        if shown.colour.kind != "sdr":
+            scene = mapper.scene(shown, look)
+            rgb = np.vstack([rgb, plots.curve_over_histogram(scene, look.anchor(scene)(BINS), rgb.shape[1])])
+        tiles.append(sheet.labelled(rgb, label))
+    sheet.save(destination, tiles, names.WRITTEN[destination.suffix.lower()])
+
+
+def _panels(look_names: Sequence[str], operators: Sequence[str], options: ConvertOptions) -> list[tuple[str, Look]]:
+    """The controls that were given apply to every panel."""
+    if not look_names and not operators:
+        panels = [(name, replace(options, look=name).chosen_look()) for name in PRESETS]
+        return [*panels, ("natural, one global curve", looks.changed(panels[0][1], {"detail": 0}))]
+    panels = [(Path(name).name, replace(options, look=name).chosen_look()) for name in look_names]
+    return panels + [(name, replace(options, operator=name).chosen_look()) for name in operators]
