@@ -5,9 +5,9 @@
 
 namespace gputm::GPUTM_LEVEL {
 
-// A run of one row, and the sum of that row and its two neighbours. Index 0 is the sample to the left.
+// A run of one row, with the sum and the difference of the rows around it. Index 0 is the sample to the left.
 struct RowSums {
-    Run own, three;
+    Run own, three, rise;
 
     GPUTM_FN void read(const Channel& channel, int y, int x, int count, int width, int height) {
         const unsigned short* __restrict above = row_of<unsigned short>(channel, at_least(y - 1, 0));
@@ -16,13 +16,17 @@ struct RowSums {
         const auto put = [&](int i, int from) {
             own.at[i] = static_cast<float>(here[from]);
             three.at[i] = static_cast<float>(above[from] + here[from] + below[from]);
+            rise.at[i] = static_cast<float>(below[from] - above[from]);
         };
         put(0, at_least(x - 1, 0));
         for (int i = 0; i < count; ++i) put(i + 1, x + i);
         put(count + 1, at_most(x + count, width - 1));
     }
     GPUTM_FN Lane sample(int i) const { return load(own.at + i + 1); }
-    GPUTM_FN Lane nine(int i) const { return load(three.at + i) + load(three.at + i + 1) + load(three.at + i + 2); }
+    GPUTM_FN Patch patch(int i) const {
+        const auto columns = [&](const Run& run) { return Triple{load(run.at + i), load(run.at + i + 1), load(run.at + i + 2)}; };
+        return patch_of(sample(i), columns(three), columns(rise));
+    }
 };
 
 inline void mix_run(const MixJob& job, int c, int y, int x, int count, int width, int height, RowSums (&rows)[2]) {
@@ -36,7 +40,7 @@ inline void mix_run(const MixJob& job, int c, int y, int x, int count, int width
         other.read(job.frames[frame].channel[c], y, x, count, width, height);
         for (int i = 0; i < count; i += kLanes) {
             const Lane difference = other.sample(i) - now.sample(i);
-            const Lane weight = m.weights[frame] * range_weight(m, difference, other.nine(i) - now.nine(i));
+            const Lane weight = m.weights[frame] * range_weight(m, now.patch(i), other.patch(i));
             store(change.at + i, load(change.at + i) + weight * difference);
             store(total.at + i, load(total.at + i) + weight);
         }

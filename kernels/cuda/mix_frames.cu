@@ -9,20 +9,16 @@ using namespace gputm::cuda;
 
 constexpr int kThreadsAcross = 32, kThreadsDown = 4;
 
-GPUTM_FN void read_sums(const Channel& channel, int y, int x, int width, int height, float (&own)[kRunPx], float (&nine)[kRunPx]) {
-    float three[kRunPx + 2] = {};
+GPUTM_FN void read_patches(const Channel& channel, int y, int x, int width, int height, Patch (&out)[kRunPx]) {
+    float above[kRunPx + 2], here[kRunPx + 2], below[kRunPx + 2];
+    read_with_neighbours<unsigned short, kRunPx>(channel, at_least(y - 1, 0), x, width, above);
+    read_with_neighbours<unsigned short, kRunPx>(channel, y, x, width, here);
+    read_with_neighbours<unsigned short, kRunPx>(channel, at_most(y + 1, height - 1), x, width, below);
+    const auto sum = [&](int i) { return above[i] + here[i] + below[i]; };
+    const auto rise = [&](int i) { return below[i] - above[i]; };
 #pragma unroll
-    for (int down = -1; down <= 1; ++down) {
-        float row[kRunPx + 2];
-        read_with_neighbours<unsigned short, kRunPx>(channel, within(y + down, 0, height - 1), x, width, row);
-#pragma unroll
-        for (int i = 0; i < kRunPx + 2; ++i) three[i] += row[i];
-#pragma unroll
-        for (int i = 0; i < kRunPx; ++i)
-            if (down == 0) own[i] = row[i + 1];
-    }
-#pragma unroll
-    for (int i = 0; i < kRunPx; ++i) nine[i] = three[i] + three[i + 1] + three[i + 2];
+    for (int i = 0; i < kRunPx; ++i)
+        out[i] = patch_of(here[i + 1], {sum(i), sum(i + 1), sum(i + 2)}, {rise(i), rise(i + 1), rise(i + 2)});
 }
 
 extern "C" __global__ void __launch_bounds__(kThreadsAcross * kThreadsDown)
@@ -31,19 +27,19 @@ extern "C" __global__ void __launch_bounds__(kThreadsAcross * kThreadsDown)
     const int width = c ? chroma_width(target) : target.width, height = c ? chroma_height(target) : target.height;
     if (x >= width || y >= height) return;
 
-    float now[kRunPx], now_nine[kRunPx], change[kRunPx] = {}, total[kRunPx] = {};
-    read_sums(frames.channel[m.now][c], y, x, width, height, now, now_nine);
+    Patch now[kRunPx], other[kRunPx];
+    float change[kRunPx] = {}, total[kRunPx] = {};
+    read_patches(frames.channel[m.now][c], y, x, width, height, now);
     for (int frame = 0; frame < m.count; ++frame) {
-        float other[kRunPx], other_nine[kRunPx];
-        read_sums(frames.channel[frame][c], y, x, width, height, other, other_nine);
+        read_patches(frames.channel[frame][c], y, x, width, height, other);
 #pragma unroll
         for (int i = 0; i < kRunPx; ++i) {
-            const float weight = m.weights[frame] * range_weight(m, other[i] - now[i], other_nine[i] - now_nine[i]);
-            change[i] += weight * (other[i] - now[i]);
+            const float weight = m.weights[frame] * range_weight(m, now[i], other[i]);
+            change[i] += weight * (other[i].own - now[i].own);
             total[i] += weight;
         }
     }
 #pragma unroll
-    for (int i = 0; i < kRunPx; ++i) change[i] = (now[i] + change[i] / total[i]) * m.output_per_code;
+    for (int i = 0; i < kRunPx; ++i) change[i] = (now[i].own + change[i] / total[i]) * m.output_per_code;
     write_run(row_of<Out>(target.channel[c], y), x, width, target.channel[c].step, dithered<Out, kRunPx>(encoding, change, x, y));
 }

@@ -69,7 +69,7 @@ def test_a_clip_with_motion_and_a_cut(backend):
 
 
 @pytest.mark.parametrize("output", ["yuv420p", "p010", "rgb24"])
-@pytest.mark.parametrize("noise_codes", [0, 3])
+@pytest.mark.parametrize("noise_codes", [0, 5])
 def test_the_pixel_filter(backend, output, noise_codes):
     scene, look = light.coloured(60, 400, 21), Look(temporal="pixels", parameters={"noise_codes": noise_codes})
     assert_maps_like_oracle(backend, [picture(scene[:, i : i + 391], index=i) for i in range(5)], OUTPUTS[output], look)

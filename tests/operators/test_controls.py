@@ -74,12 +74,12 @@ def test_the_pixel_filter_cuts_noise_and_keeps_a_pan_sharp():
     def sharpness(speed, **options):
         return np.abs(np.diff(luma_of([scene[:, speed * i :][:, :300] for i in range(9)], **options)[4])).mean()
 
-    for speed, kept in ((1, 0.9), (3, 0.95), (8, 0.95)):  # at a pixel a frame, fine texture looks much like noise
-        assert sharpness(speed, temporal="pixels") >= kept * sharpness(speed)
+    for speed in (1, 3, 8):
+        assert sharpness(speed, temporal="pixels") >= 0.95 * sharpness(speed)
     assert sharpness(3, temporal="pixels", parameters={"noise_codes": 0}) < 0.7 * sharpness(3)
 
 
-@pytest.mark.parametrize("noise_codes", [0, 3])
+@pytest.mark.parametrize("noise_codes", [0, 5])
 def test_the_pixel_filter_leaves_no_ghost_at_a_cut_where_a_gaussian_does(noise_codes):
     scenes = [light.clouds(200)] * 5 + [light.clouds(20, seed=1)] * 5
     plain, filtered = luma_of(scenes), luma_of(scenes, temporal="pixels", parameters={"noise_codes": noise_codes})
@@ -99,7 +99,7 @@ def test_a_part_with_the_pixel_filter_has_the_pixels_of_the_whole(tmp_path):
 
 
 VERSION_1 = {
-    "format": "gputm-look", "version": 1, "operator": "multicurve", "parameters": {"white_nits": 200, "noise_codes": 3},
+    "format": "gputm-look", "version": 1, "operator": "multicurve", "parameters": {"white_nits": 200, "noise_codes": 5},
     "brightness": 0.1, "shadows": 0.5, "detail": 1.4, "saturation": 1.15, "smoothing": 0.5, "exposure": "auto",
     "temporal": "statistics", "enhance": False,
 }  # fmt: skip
