@@ -1,0 +1,39 @@
+// A slider with a field for an exact value, and a button that resets it.
+
+import { clamp, element, percent } from "./dom.js";
+
+// `change` hears each new value. The row's `show(value)` sets it without calling `change`.
+export function slider({ name, low, high, default: usual, help }, change) {
+  const title = name.replaceAll("_", " ");
+  const id = `slider-${name}`;
+  const step = Math.min(1, 10 ** Math.floor(Math.log10((high - low) / 100)));
+  const limits = { min: low, max: high, step };
+  const track = element("input", { type: "range", id, ...limits });
+  const field = element("input", { type: "number", ariaLabel: `Value of ${title}`, ...limits });
+  const reset = element("button", { ariaLabel: `Reset ${title}`, title: `Reset to ${usual}` }, "↺");
+  const label = element("label", { htmlFor: id }, title);
+  const row = element("div", { className: "slider", title: help }, label, track, field, reset);
+  const share = (value) => percent((value - low) / (high - low));
+
+  let typing = false;
+  row.show = (value) => {
+    track.value = value;
+    track.style.setProperty("--from", share(Math.min(value, usual)));
+    track.style.setProperty("--to", share(Math.max(value, usual)));
+    if (!typing) field.value = Number(value.toFixed(3));
+    reset.disabled = value === usual;
+  };
+  const choose = (value) => {
+    row.show(value);
+    change(value);
+  };
+  track.oninput = () => choose(track.valueAsNumber);
+  track.ondblclick = reset.onclick = () => choose(usual);
+  field.oninput = () => (typing = true);
+  field.onblur = () => (typing = false);
+  field.onchange = () => {
+    typing = false;
+    if (Number.isFinite(field.valueAsNumber)) choose(clamp(field.valueAsNumber, low, high));
+  };
+  return row;
+}
