@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 from gputm.errors import Error, UsageError
 
-__all__ = ["Error", "Result", "ToneMapper", "UsageError", "__version__", "convert"]
+__all__ = ["Error", "Result", "ToneMapper", "UsageError", "__version__", "convert", "preview"]
 
 if TYPE_CHECKING:
-    from gputm.api import Result, ToneMapper, convert
+    from gputm.api import Result, ToneMapper, convert, preview
 
     __version__: str
 else:

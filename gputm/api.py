@@ -5,21 +5,22 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
-from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar, overload
 
 import av
 import numpy as np
 from numpy.typing import NDArray
 
+from gputm.media.streams import destination_place, source_place
 from gputm.picture import TICKS_PER_SECOND
 from gputm.pipeline import checks
 from gputm.pipeline.conversion import Progress, Result, convert_file
 from gputm.pipeline.notices import Notices
 from gputm.pipeline.options import ConvertOptions, MapperOptions
 from gputm.pipeline.tone_mapper import map_any
+from gputm.viewer.options import PreviewOptions
 
-__all__ = ["Result", "ToneMapper", "convert"]
+__all__ = ["Result", "ToneMapper", "convert", "preview"]
 
 _Arguments = ParamSpec("_Arguments")
 _Returned = TypeVar("_Returned")
@@ -68,7 +69,25 @@ def convert(*arguments: Any, **options: Any) -> Result:
     `gputm.Error` for a job that fails; either way, no output is left.
     """
     call = _ConvertCall(*arguments, **options)
-    return convert_file(Path(call.source), Path(call.destination), call, call.progress)
+    return convert_file(source_place(call.source), destination_place(call.destination), call, call.progress)
+
+
+@dataclass(frozen=True)
+class _PreviewCall(PreviewOptions):
+    source: str | os.PathLike[str] | Iterable[Any]
+
+
+@_arguments_of(_PreviewCall)
+def preview(*arguments: Any, **options: Any) -> None:
+    """Shows `source` live in a web page, whose address it prints, and returns on Ctrl-C.
+
+    `source` is anything that `gputm preview` takes, or an iterable of arrays or `av.VideoFrame`s. Float arrays are
+    linear BT.709 nits, and integer arrays linear sensor codes. The options are that command's, with underscores.
+    """
+    from gputm.viewer.server import serve  # aiohttp is slow to import
+
+    call = _PreviewCall(*arguments, **options)
+    serve(call.source, call)
 
 
 class ToneMapper:

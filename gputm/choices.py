@@ -5,8 +5,10 @@ from typing import NamedTuple
 BACKENDS = ("auto", "cpu", "cuda", "reference")
 CODECS = ("h264", "hevc", "av1", "prores", "ffv1")
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow")
-TRANSFERS = ("pq", "hlg", "linear", "sdr")
-PRIMARIES = ("bt2020", "p3", "bt709")
+TRANSFERS = ("pq", "hlg", "linear", "sdr", "slog3", "logc3", "vlog", "apple-log")
+PRIMARIES = ("bt2020", "p3", "bt709", "sgamut3", "sgamut3-cine", "awg3", "vgamut")
+BAYER_PATTERNS = ("rggb", "bggr", "grbg", "gbrg")
+PIPE_FORMATS = ("y4m", "nut", "mpegts", "mp4")
 RANGES = ("limited", "full")
 TEMPORAL = ("statistics", "pixels", "off")
 

@@ -26,6 +26,9 @@ class Backend(ABC):
     def gpu(self) -> Gpu | None:
         return None
 
+    def on_host(self, gains: Any) -> Floats:
+        return gains
+
     @abstractmethod
     def analyse(self, picture: Picture, metering: Metering) -> Analysis: ...
 

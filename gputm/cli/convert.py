@@ -2,14 +2,13 @@
 
 import sys
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import click
 
 import gputm
 from gputm.cli import flags
-from gputm.cli.output import print_json, progress_bar, say
+from gputm.cli.output import json_progress, print_json, progress_bar, say
 
 _EXAMPLES = """\b
 Examples:
@@ -19,22 +18,28 @@ Examples:
   gputm convert clip.mov poster.jpg --start 2
   gputm convert scene.exr out.png --shadows 0.5
   gputm convert shot.%04d.exr out.mp4 --fps 24
+  gputm convert /dev/video0 udp://127.0.0.1:5000 --input-transfer pq
 
 Exit status: 0 when done, 1 for a job that failed, 2 for a wrong call.
 """
 
 
 @click.command(epilog=_EXAMPLES)
-@click.argument("source", metavar="IN", type=flags.PATH)
-@click.argument("destination", metavar="OUT", type=flags.PATH)
+@click.argument("source", metavar="IN")
+@click.argument("destination", metavar="OUT")
 @flags.conversion
 @flags.overwrite
 @flags.as_json
-def convert(source: Path, destination: Path, as_json: bool, **options: Any) -> None:
-    """Tone map a file. OUT's extension chooses the container."""
-    with progress_bar() as progress:
+@click.option("--progress", "report", type=click.Choice(["json"]), help="Report in JSON lines on standard error.")
+def convert(source: str, destination: str, as_json: bool, report: str | None, **options: Any) -> None:
+    """Tone map a file, device, stream or pipe. OUT's extension chooses the container."""
+    if as_json and destination == "-":
+        raise gputm.UsageError("--json and the video would share standard output. Use --progress json.")
+    with json_progress() if report else progress_bar() as progress:
         result = gputm.convert(source, destination, progress=progress, **options)
+    if report:
+        print_json({"event": "done", **asdict(result)}, to_stderr=True)
     if as_json:
         print_json(asdict(result))
-    elif sys.stderr.isatty():
-        say(f"Wrote {destination}: {result.frames} frames at {result.fps:.0f} fps on the {result.backend} back end.")
+    elif sys.stderr.isatty() and not report:
+        say(f"Wrote {result.destination}: {result.frames} frames at {result.fps:.0f} fps ({result.backend}).")

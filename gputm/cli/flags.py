@@ -44,11 +44,7 @@ signal = _group(
     click.option("--input-range", type=click.Choice(choices.RANGES), help="Override the input's tag."),
 )
 
-encoding = _group(
-    click.option("--codec", type=click.Choice(choices.CODECS), help="[default: h264; av1 in WebM]"),
-    click.option(
-        "--bit-depth", type=int, metavar="8|10|16", help="16 is for stills.  [default: 8; ProRes 10; TIFF 16]"
-    ),
+quality = _group(
     click.option("--crf", type=float, metavar="0-51", help="Quality on x264's scale; lower is better.  [default: 20]"),
     click.option(
         "--preset",
@@ -56,6 +52,15 @@ encoding = _group(
         metavar="NAME",
         help="Speed on x264's scale, from ultrafast to veryslow.  [default: fast]",
     ),
+)
+
+encoding = _group(
+    click.option("--format", type=click.Choice(choices.PIPE_FORMATS), help="For a pipe.  [default: mpegts]"),
+    click.option("--codec", type=click.Choice(choices.CODECS), help="[default: h264; av1 in WebM]"),
+    click.option(
+        "--bit-depth", type=int, metavar="8|10|16", help="16 is for stills.  [default: 8; ProRes 10; TIFF 16]"
+    ),
+    quality,
     click.option("--bitrate", metavar="RATE", help="Mean video bits a second, such as 8M, in place of --crf."),
     click.option("--max-bitrate", metavar="RATE", help="A cap on the video bitrate, over two seconds."),
     click.option("--keyint", type=int, metavar="FRAMES", help="The longest distance between key frames."),
@@ -100,7 +105,16 @@ selection = _group(
     start,
     click.option("--duration", metavar="TIME", help="Stop after this long."),
     click.option("--frames", type=int, metavar="N", help="Stop after this many frames."),
-    click.option("--fps", metavar="RATE", help="The rate of a numbered sequence.  [default: 24]"),
 )
 
-conversion = _group(look, encoding, selection, signal, engine)
+capture = _group(
+    click.option("--fps", metavar="RATE", help="The rate of a device, or of a numbered sequence (24)."),
+    click.option("--capture-size", metavar="WxH", help="The size to ask of a device."),
+    click.option("--capture-format", metavar="NAME", help="The pixel format or codec to ask of a device."),
+    click.option("--black-level", type=float, metavar="CODE", help="A linear sensor's code for black."),
+    click.option("--significant-bits", type=int, metavar="N", help="How many of its low bits it uses."),
+    click.option("--bayer", type=click.Choice(choices.BAYER_PATTERNS), help="Its mosaic, from the top left."),
+    click.option("--white-balance", metavar="R,G,B", help="Gains for its channels."),
+)
+
+conversion = _group(look, encoding, selection, signal, capture, engine)

@@ -1,6 +1,5 @@
 """gputm info"""
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -16,11 +15,11 @@ Examples:
 
 
 @click.command(epilog=_EXAMPLES)
-@click.argument("source", metavar="FILE", type=flags.PATH)
-@click.argument("destination", metavar="[OUT]", type=flags.PATH, default="out.mp4")
+@click.argument("source", metavar="FILE")
+@click.argument("destination", metavar="[OUT]", default="out.mp4")
 @flags.conversion
 @flags.as_json
-def info(source: Path, destination: Path, as_json: bool, **options: Any) -> None:
+def info(source: str, destination: str, as_json: bool, **options: Any) -> None:
     """Show what a file holds, and what convert would do with each track.
 
     It takes convert's options and writes nothing. Without OUT, it plans for an MP4.

@@ -15,6 +15,7 @@ from gputm.cli.doctor import doctor
 from gputm.cli.info import info
 from gputm.cli.look import look
 from gputm.cli.output import NoticeHandler, say, silence_libraries
+from gputm.cli.preview import devices, preview
 from gputm.errors import Error, UsageError
 
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
@@ -23,6 +24,7 @@ _EXAMPLES = """\b
 Examples:
   gputm demo
   gputm convert clip.mov out.mp4
+  gputm preview clip.mov
   gputm info clip.mov
 """
 
@@ -33,7 +35,7 @@ def gputm() -> None:
     """Tone map HDR video to SDR, with a curve for every block of the picture."""
 
 
-for command in (convert, info, compare, look, demo, doctor):
+for command in (convert, preview, info, compare, look, devices, demo, doctor):
     gputm.add_command(command)
 
 
@@ -42,6 +44,7 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if not os.environ.get("GPUTM_DEBUG"):
         silence_libraries()
+        logging.getLogger().addHandler(logging.NullHandler())
     logging.getLogger("gputm").addHandler(NoticeHandler())
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a killed job cleans up too
     try:

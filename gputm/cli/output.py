@@ -4,10 +4,15 @@ import json
 import logging
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import click
+
+
+class _Mode:
+    json_lines = False  # once set, every line on standard error is a JSON object
 
 
 def printable(text: str) -> str:
@@ -15,7 +20,10 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
 
 
-def say(message: str) -> None:
+def say(message: str, event: str = "error") -> None:
+    if _Mode.json_lines:
+        print_json({"event": event, "message": message}, to_stderr=True)
+        return
     clear_progress = "\r\x1b[K" if sys.stderr.isatty() else ""
     click.echo(f"{clear_progress}gputm: {printable(message)}", err=True)
 
@@ -26,13 +34,33 @@ def silence_libraries() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
 
 
-def print_json(value: object) -> None:
-    click.echo(json.dumps(value, default=str))
+def print_json(value: object, to_stderr: bool = False) -> None:
+    click.echo(json.dumps(value, default=str), err=to_stderr)
 
 
 class NoticeHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        say(record.getMessage(), "notice")
+
+
+@contextmanager
+def json_progress() -> Iterator[Callable[[int, int | None], None]]:
+    """At the first frame, and then four times a second."""
+    _Mode.json_lines, started, due = True, time.perf_counter(), 0.0
+
+    def show(done: int, expected: int | None) -> None:
+        nonlocal due
+        if (seconds := time.perf_counter() - started) >= due:
+            figures = {
+                "frames": done,
+                "expected_frames": expected,
+                "seconds": round(seconds, 3),
+                "fps": round(done / seconds, 2),
+            }
+            print_json({"event": "progress", **figures}, to_stderr=True)
+            due = seconds + 0.25
+
+    yield show
 
 
 @contextmanager

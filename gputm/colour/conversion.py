@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from gputm.colour import transfer, ycbcr
+from gputm.colour.camera_logs import CAMERA_LOGS
 from gputm.colour.description import Colour, DolbyMapping, Piece, ReshapingCurve
 from gputm.colour.primaries import to_bt709, to_xyz
 from gputm.colour.transfer import Floats
@@ -21,6 +22,8 @@ _NITS_AT_ONE = {
     "hlg": transfer.HLG_PEAK_NITS,
     "sdr": transfer.REFERENCE_WHITE_NITS,
     "srgb": transfer.REFERENCE_WHITE_NITS,
+    # An exposure that the camera's operator chose is kept, like a grade.
+    **dict.fromkeys(CAMERA_LOGS, transfer.GREY_CARD_NITS / transfer.GREY_CARD_REFLECTANCE),
 }
 
 

@@ -56,6 +56,14 @@ class Colour:
             return "photo" if self.scene_referred else "sdr"
         return "scene" if self.scene_referred else "graded"
 
+    def summary(self) -> dict[str, str]:
+        return {
+            "transfer": self.transfer,
+            "primaries": self.primaries if isinstance(self.primaries, str) else "custom",
+            "matrix": "dolby-vision" if self.dolby else self.matrix,
+            "range": "full" if self.full_range else "limited",
+        }
+
 
 SDR_VIDEO = Colour("sdr", "bt709", "bt709", full_range=False)
 SDR_RGB = Colour("sdr")

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gputm.colour.camera_logs import CAMERA_LOGS
+
 Floats = NDArray[Any]  # float32 or float64
 
 DISPLAY_GAMMA = 2.4
 REFERENCE_WHITE_NITS = 203.0  # ITU-R BT.2408
+GREY_CARD_NITS, GREY_CARD_REFLECTANCE = 26.0, 0.18
 
 # HLG is decoded for the 1000-nit reference display, whose system gamma is 1.2.
 HLG_PEAK_NITS = 1000.0
@@ -65,6 +68,7 @@ TO_LINEAR: dict[str, Callable[[ArrayLike], Floats]] = {
     "sdr": bt1886_to_light,
     "srgb": srgb_to_light,
     "linear": np.asarray,
+    **{name: log.to_reflectance for name, log in CAMERA_LOGS.items()},
 }
 
 TO_SIGNAL: dict[str, Callable[[ArrayLike], Floats]] = {"sdr": light_to_bt1886, "srgb": light_to_srgb}

@@ -28,7 +28,7 @@ def curve_over_histogram(scene: Scene, light: Floats, width: int) -> Rgb:
         text(canvas, f"{share:.0%}", 4, y + 4, 0.4, _FAINT)
     for power in range(-14, 15):
         stops = np.log2(10.0**power * scene.colour.nits_per_unit)
-        if BINS[0] <= stops <= BINS[-1] - 1.5:
+        if BINS[0] <= stops <= BINS[-1] - 3:
             (x, y), end = points(np.full(2, stops), np.array([0, 1]))
             cv2.line(canvas, (x, y), tuple(end), _GRID)
             text(canvas, f"{10.0**power:g}", x - 10, y + 16, 0.4, _FAINT)

@@ -13,7 +13,7 @@ from gputm.colour.description import SDR_VIDEO
 from gputm.errors import Error, UsageError
 from gputm.media import frames, nvidia, opening, pyav, tags
 from gputm.media.containers import Container
-from gputm.media.encoder_settings import EncoderSettings
+from gputm.media.encoder_settings import EncoderSettings, EncoderWishes
 from gputm.media.geometry import Geometry
 from gputm.media.timing import from_ticks
 from gputm.picture import Format, Picture
@@ -26,6 +26,7 @@ class VideoOutput:
     rate: Fraction
     time_base: Fraction
     container: Container
+    wishes: EncoderWishes  # what the settings were made from
 
     @property
     def name(self) -> str:

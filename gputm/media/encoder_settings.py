@@ -13,8 +13,15 @@ from gputm.media.containers import Container
 from gputm.media.frames import layout_of
 
 _DEFAULT_CRF, _DEFAULT_PRESET = 20.0, "fast"
-_ENCODERS = {"h264": "libx264", "hevc": "libx265", "av1": "libsvtav1", "prores": "prores_ks", "ffv1": "ffv1"}
-_ANY_SIZE = {"ffv1", "prores", "vp9"}
+_ENCODERS = {
+    "h264": "libx264",
+    "hevc": "libx265",
+    "av1": "libsvtav1",
+    "prores": "prores_ks",
+    "ffv1": "ffv1",
+    "rawvideo": "rawvideo",
+}
+_ANY_SIZE = {"ffv1", "prores", "vp9", "rawvideo"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +35,7 @@ class EncoderWishes:
     max_bitrate: int | None = None
     keyint: int | None = None
     options: Mapping[str, str] | None = None
+    live_rate: Fraction | None = None  # set where delay matters more than size
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,8 +55,10 @@ class EncoderSettings:
         return self.codec in ("h264", "hevc")
 
     def time_base(self, source: Fraction, rate: Fraction) -> Fraction:
-        """The source's, except in old codecs that cannot count so finely."""
-        return {"mpeg1video": 1 / rate, "mpeg2video": 1 / rate, "mpeg4": Fraction(1, 60_000)}.get(self.codec, source)
+        """The source's, except in Y4M and old codecs, which cannot count so finely."""
+        return {"rawvideo": 1 / rate, "mpeg1video": 1 / rate, "mpeg2video": 1 / rate, "mpeg4": Fraction(1, 60_000)}.get(
+            self.codec, source
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,7 +89,16 @@ _SCALES = {
     ),
     "qsv": _Scales(lambda crf: {"global_quality": str(round(crf) + 2)}, lambda index: _x26x_speed(max(index, 2))),
 }
-_FIXED_OPTIONS = {"prores_ks": {"profile": "hq", "vendor": "apl0"}, "ffv1": {"level": "3", "g": "1"}}
+_FIXED_OPTIONS: dict[str, dict[str, str]] = {
+    "rawvideo": {},
+    "prores_ks": {"profile": "hq", "vendor": "apl0"},
+    "ffv1": {"level": "3", "g": "1"},
+}
+_NO_DELAY = {
+    "libx264": {"tune": "zerolatency"},
+    "libx265": {"tune": "zerolatency"},
+    "nvenc": {"tune": "ll", "delay": "0"},
+}
 _NEEDED_OPTIONS = {"mjpeg": {"strict": "unofficial"}}  # for limited range
 
 
@@ -92,7 +111,7 @@ def choose_encoder(wishes: EncoderWishes, container: Container, notify: Callable
     if codec in _ENCODERS and codec not in container.codecs:
         extensions = " or ".join(containers.extensions_for(codec))
         raise UsageError(f"Players do not take {codec} in {container.name}. End the output's name in {extensions}.")
-    if container.other_codecs and codec not in container.codecs + container.other_codecs:
+    if container.other_codecs is not None and codec not in container.codecs + container.other_codecs:
         raise UsageError(f"{container.name} cannot hold {codec}. Try .mkv or .mov.")
     options = _translate(wishes, name, notify)
     for key, value in (wishes.options or {}).items():
@@ -133,7 +152,9 @@ def _translate(wishes: EncoderWishes, name: str, notify: Callable[[str], None]) 
     unused: dict[str, object] = {}
     if scales := _SCALES.get(name) or _SCALES.get(name.rpartition("_")[2]):
         options |= scales.always or {}
-        options |= scales.speed(PRESETS.index(wishes.preset or _DEFAULT_PRESET))
+        options |= scales.speed(PRESETS.index(wishes.preset or ("veryfast" if wishes.live_rate else _DEFAULT_PRESET)))
+        if wishes.live_rate:
+            options |= {"g": str(round(2 * wishes.live_rate) or 1), **_NO_DELAY.get(name.rpartition("_")[2], {})}
         if not wishes.bitrate:
             options |= scales.quality(_DEFAULT_CRF if wishes.crf is None else wishes.crf)
     else:

@@ -1,7 +1,7 @@
 """What a job reads from: a video file, a still, or a sequence."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,10 @@ from av.container import InputContainer
 
 from gputm.colour.description import Colour
 from gputm.media.contents import Contents
+from gputm.media.tags import Overrides
 from gputm.picture import Picture
+
+ColourOf = Callable[[av.VideoFrame | Picture], Colour]
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +42,10 @@ class Footage(ABC):
 
     @abstractmethod
     def contents(self) -> Contents: ...
+
+    @abstractmethod
+    def colour_reader(self, overrides: Overrides) -> ColourOf:
+        """Tells what this footage's frames mean under other overrides than it was opened with."""
 
     @abstractmethod
     def seek(self, ticks: int) -> None:

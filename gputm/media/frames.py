@@ -31,6 +31,8 @@ def layout_of(pixel_format: str) -> Layout | None:
     if found := re.fullmatch(r"(nv12|nv16|nv24)|(p[024])(\d\d)le", pixel_format):
         bits = int(found[3] or 8)
         return Layout(bits, -bits % 8, _SHIFTS[_SEMI_PLANAR[found[1] or found[2]]], interleaved=2)
+    if found := re.fullmatch(r"bayer_[rgb]{4}(8|16le)", pixel_format):  # read as grey
+        return Layout(8 if found[1] == "8" else 16)
     if found := re.fullmatch(r"(?:gbra?p|gray)(?:(\d+|f32)le)?", pixel_format):
         return Layout(None if found[1] == "f32" else int(found[1] or 8))
     return Layout(_PACKED_RGB[pixel_format], interleaved=3) if pixel_format in _PACKED_RGB else None
@@ -43,6 +45,11 @@ def readable(frame: av.VideoFrame) -> av.VideoFrame:
     pixels = frame.format
     if layout_of(pixels.name):
         return frame
+    if pixels.is_bayer:  # big-endian, which swscale would demosaic
+        swapped = av.VideoFrame(frame.width, frame.height, pixels.name.replace("be", "le"))
+        source, target = (_plane(each.planes[0], Layout(16), None)[:, : frame.width] for each in (frame, swapped))
+        target[:] = source.byteswap()
+        return swapped
     bits = next(bits for bits in (8, 10, 12, 16) if bits >= min(pixels.components[0].bits, 16))
     family = "gbrp" if pixels.is_rgb or pixels.has_palette else "gray" if len(pixels.components) < 3 else "yuv444p"
     return frame.reformat(format=family if bits == 8 else f"{family}{bits}le")

@@ -1,31 +1,53 @@
 """Opens whatever a user names as footage."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from pathlib import Path
 
 from gputm.media.footage import Footage
 from gputm.media.reader import Reader
 from gputm.media.stills import names
+from gputm.media.streams import Place, Stream
 from gputm.media.tags import Overrides
 
 _SEQUENCE_RATE = Fraction(24)
 
 
-def source_files(path: Path) -> list[Path]:
-    return list((names.numbered_files(path, lambda _: None) or {0: path}).values())
+def source_files(place: Place) -> list[Path]:
+    return list((names.numbered_files(place, lambda _: None) or {0: place}).values()) if isinstance(place, Path) else []
 
 
 def open_footage(
-    path: Path, threads: int, overrides: Overrides, rate: Fraction | None, notify: Callable[[str], None]
+    place: Place,
+    threads: int,
+    overrides: Overrides,
+    rate: Fraction | None,
+    capture: Mapping[str, str],
+    notify: Callable[[str], None],
+    may_guess: bool = True,
 ) -> Footage:
-    numbered = names.numbered_files(path, notify)
-    if not numbered and path.suffix.lower() not in names.READ:
+    """`capture` has a device's size and pixel format."""
+    if isinstance(place, Stream) and place.kind == "device":
+        return Reader(place, threads, overrides, notify, capture=_device_options(place, rate, capture))
+    if capture:
+        notify("--capture-size and --capture-format are for devices, and this source is not one.")
+    numbered = names.numbered_files(place, notify) if isinstance(place, Path) else None
+    if isinstance(place, Stream) or (not numbered and place.suffix.lower() not in names.READ):
         if rate:
-            notify("--fps times a sequence of stills. This file keeps its own times.")
-        return Reader(path, threads, overrides, notify)
+            notify("--fps is for a device or a sequence of stills. This source keeps its own times.")
+        return Reader(place, threads, overrides, notify, may_guess=may_guess)
     from gputm.media.stills.sequence import StillSequence  # OpenCV and OpenEXR are slow to import
 
     if numbered and not rate:
         notify(f"Taking the sequence as {_SEQUENCE_RATE} frames a second. --fps changes that.")
-    return StillSequence(path, numbered or {0: path}, rate or _SEQUENCE_RATE, overrides, notify)
+    return StillSequence(place, numbered or {0: place}, rate or _SEQUENCE_RATE, overrides, notify)
+
+
+def _device_options(device: Stream, rate: Fraction | None, capture: Mapping[str, str]) -> dict[str, str]:
+    options = {"framerate": str(rate)} if rate else {}
+    if "size" in capture:
+        options["video_size"] = capture["size"]
+    if format := capture.get("format"):
+        is_codec = format in ("mjpeg", "h264", "hevc")
+        options["input_format" if device.format == "v4l2" else "vcodec" if is_codec else "pixel_format"] = format
+    return options

@@ -62,7 +62,7 @@ class Muxer:
             if item.ticks < until_ticks:
                 self._write(item)
         for writer in self._writers.values():
-            self._mux(writer.flush(), writer.stream)
+            self.write_track(writer.flush(), writer.stream)
 
     def _add_tracks(self, plans: Iterable[TrackPlan], source: InputContainer) -> None:
         output = self._output
@@ -92,9 +92,9 @@ class Muxer:
         # An edit list hides what comes before zero, so there one more packet can prime the decoder.
         lead_ticks = 2 * item.duration_ticks if self._container.is_quicktime and writer.stream.type == "audio" else 0
         if item.ticks + lead_ticks >= self.origin_ticks:
-            self._mux(writer.write(item, self.origin_ticks), writer.stream)
+            self.write_track(writer.write(item, self.origin_ticks), writer.stream)
 
-    def _mux(self, packets: Iterable["av.Packet[Any]"], stream: av.stream.Stream) -> None:
+    def write_track(self, packets: Iterable["av.Packet[Any]"], stream: av.stream.Stream) -> None:
         """Muxers refuse a time that does not rise, and files do hold such times."""
         for packet in packets:
             self._output.start_encoding()  # settles the stream's time base

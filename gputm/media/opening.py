@@ -1,5 +1,7 @@
 """Opens a file for reading, or says in one line why it cannot be."""
 
+import sys
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -9,9 +11,13 @@ from av.stream import Disposition
 
 from gputm.errors import Error
 from gputm.media import pyav
+from gputm.media.streams import Stream
 from gputm.picture import LONGEST_SIDE_PX
 
 _BUFFER_BYTES = 1 << 18
+_TIMEOUT_SECONDS = (10.0, 3.0)  # to open, and for each read
+_QUICK_START = {"analyzeduration": "500000", "fpsprobesize": "3"}
+_NETWORK = {"protocol_whitelist": "tcp,udp,rtp,tls,http,https,rtmp,rtmps,crypto,httpproxy", "overrun_nonfatal": "1"}
 # FFmpeg shows any text file as a video of its characters.
 _TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}
 
@@ -50,6 +56,28 @@ def open_file(path: Path, closing: ExitStack) -> InputContainer:
     closing.callback(container.close)
     if container.format.name in _TEXT_FORMATS:
         raise Error(f"{path} is text, not a video. Check the name.")
+    return container
+
+
+def open_stream(stream: Stream, capture: Mapping[str, str], closing: ExitStack) -> InputContainer:
+    try:
+        if stream.kind == "pipe":
+            if sys.stdin.isatty():
+                raise Error("Standard input is a terminal. Pipe a video into gputm, or name a file.")
+            file = closing.enter_context(open(sys.stdin.fileno(), "rb", buffering=0, closefd=False))  # noqa: SIM115
+            container = av.open(file, "r", options=_QUICK_START | {"protocol_whitelist": "none"}, **pyav.LENIENT_TAGS)
+        else:
+            options = dict(capture) if stream.kind == "device" else _QUICK_START | _NETWORK
+            container = av.open(
+                stream.address, "r", stream.format, options, timeout=_TIMEOUT_SECONDS, **pyav.LENIENT_TAGS
+            )
+    except (av.FFmpegError, ValueError) as error:
+        why = "it does not answer" if isinstance(error, av.ExitError) else reason(error)
+        advice = (
+            "`gputm devices` lists devices and modes" if stream.kind == "device" else "Check that it is sending video"
+        )
+        raise Error(f"Cannot read {stream}: {why}. {advice}.") from None
+    closing.callback(container.close)
     return container
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import av
 from av.video.reformatter import VideoReformatter
 
-from gputm.media import frames
+from gputm.media import frames, sensor
 from gputm.media.footage import TimedFrame
 from gputm.media.geometry import UPRIGHT, Orientation
+from gputm.media.sensor import Sensor
 from gputm.picture import Channel, Format, Gpu, Picture, from_planes
 
 
@@ -18,6 +19,7 @@ class Preparation:
     scaled: tuple[int, int]
     trimmed: tuple[int, int]  # a pixel less, where an encoder needs even sizes
     turn: Orientation = UPRIGHT  # for a container that cannot record it
+    sensor: Sensor | None = None
 
 
 class Preparer:
@@ -29,8 +31,13 @@ class Preparer:
 
     def prepare(self, timed: TimedFrame) -> Picture:
         steps, frame, colour = self._steps, timed.frame, timed.colour
+        if (pattern := sensor.bayer_pattern(frame)) or steps.sensor:
+            raw = replace(frame, colour=colour) if isinstance(frame, Picture) else frames.to_picture(frame, colour, 0)
+            frame = sensor.develop(raw, steps.sensor or Sensor(), pattern)
         if isinstance(frame, Picture):
-            still = replace(_scale_still(frame, steps.scaled), ticks=timed.ticks, duration_ticks=timed.duration_ticks)
+            still = replace(
+                _scale_still(frame, steps.scaled), colour=colour, ticks=timed.ticks, duration_ticks=timed.duration_ticks
+            )
             return self._shaped(still, None)
         # SDR on the host may pass through untouched, so it is not uploaded.
         gpu = self._gpu if colour.kind != "sdr" or frames.is_on_card(frame) else None

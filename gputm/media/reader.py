@@ -1,19 +1,21 @@
 """Demuxes a file and decodes its video."""
 
+import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import av
 
 from gputm.errors import Error
 from gputm.media import opening
 from gputm.media.contents import Contents
-from gputm.media.footage import Footage, TimedFrame, TrackPacket
+from gputm.media.footage import ColourOf, Footage, TimedFrame, TrackPacket
 from gputm.media.probe import probe
+from gputm.media.streams import Place
 from gputm.media.tags import ColourReader, Overrides, Tags
 from gputm.media.timeline import Timeline
 from gputm.media.timing import from_ticks, ratio, to_ticks
@@ -30,22 +32,33 @@ class Reader(Footage):
 
     def __init__(
         self,
-        path: Path,
+        path: Place,
         threads: int,
         overrides: Overrides,
         notify: Callable[[str], None],
         make_decoder: DecoderMaker | None = None,
+        capture: Mapping[str, str] | None = None,
+        may_guess: bool = True,
     ) -> None:
-        self.name, self.can_reopen = path, path.is_file()
+        self.name, self.can_reopen = path, isinstance(path, Path) and path.is_file()
+        self._notify, self._demuxing = notify, threading.Lock()
         self._arguments = path, 1, overrides, notify
         with ExitStack() as closing:
-            self.container = self._input = opening.open_file(path, closing)
+            opened = (
+                opening.open_file(path, closing)
+                if isinstance(path, Path)
+                else opening.open_stream(path, capture or {}, closing)
+            )
+            self.container = self._input = opened
             self.video = opening.main_video(self._input, path)
-            self._colours = ColourReader(Tags.of(self.video.codec_context), overrides, notify)
+            self._container_tags = Tags.of(self.video.codec_context)
+            self._colours = ColourReader(self._container_tags, overrides, notify, may_guess)
             self.time_base = ratio(self.video.time_base) or Fraction(1, 90_000)
             self.rate = ratio(self.video.guessed_rate) or ratio(self.video.average_rate) or _FALLBACK_RATE
             self._decoder = self.video.codec_context
-            self._decoder.thread_type, self._decoder.thread_count = "AUTO", min(threads, 16)
+            # Each frame thread adds a frame of delay, which only a file can afford.
+            self._decoder.thread_type = "AUTO" if isinstance(path, Path) or path.kind == "pipe" else "SLICE"
+            self._decoder.thread_count = min(threads, 16)
             if make_decoder:
                 self._decoder = make_decoder(self._decoder)
             self._restart()
@@ -62,11 +75,20 @@ class Reader(Footage):
         return probe(self._input, self.video, self.first, self.rate, self.time_base)
 
     def close(self) -> None:
-        self._closing.close()
+        """Another thread may be waiting on a source that has stalled. The source is then left to it."""
+        if self._demuxing.acquire(timeout=0.2):
+            self._closing.close()
+            self._demuxing.release()
+
+    def colour_reader(self, overrides: Overrides) -> ColourOf:
+        colours = ColourReader(self._container_tags, overrides, self._notify)
+        return lambda frame: colours.read(cast(av.VideoFrame, frame))
 
     def seek(self, ticks: int) -> None:
         """Some containers land late, so this backs off until it is there."""
         start_ticks, back_ticks = self.first.ticks, 0
+        if not self.can_reopen:  # it is read from its start
+            return
         while ticks - back_ticks > start_ticks:
             self._seek_near(ticks - back_ticks)
             if (found := self._peek()) and found.ticks <= ticks:
@@ -78,7 +100,12 @@ class Reader(Footage):
     def __iter__(self) -> Iterator[TimedFrame | TrackPacket]:
         while self._backlog:
             yield self._backlog.popleft()
-        yield from self._items
+        while True:
+            with self._demuxing:
+                item = next(self._items, None)
+            if not item:
+                return
+            yield item
 
     def _seek_near(self, ticks: int) -> None:
         try:
@@ -102,7 +129,7 @@ class Reader(Footage):
     def _read(self) -> Iterator[TimedFrame | TrackPacket]:
         timeline = Timeline(av.format.Flags.ts_discont in av.format.Flags(self._input.format.flags))
         last: TimedFrame | None = None
-        for packet in self._input.demux():
+        for packet in self._packets():
             stream = packet.stream
             time_base = ratio(stream.time_base) or self.time_base
             stamp = packet.pts if packet.pts is not None else packet.dts
@@ -117,8 +144,28 @@ class Reader(Footage):
                     yield TrackPacket(packet, stream.index, ticks, duration)
                 continue
             self.video_read_ticks = ticks
-            for frame in self._decoder.decode(packet) if self.decoding else ():
+            for frame in self._decode(packet):
                 yield (last := self._timed(frame, last))
+
+    def _packets(self) -> Iterator["av.Packet[Any]"]:
+        try:
+            yield from self._input.demux()
+        except av.FFmpegError as error:
+            if isinstance(self.name, Path):
+                raise
+            why = "it has sent nothing for some seconds" if isinstance(error, av.ExitError) else opening.reason(error)
+            self._notify(f"{self.name} has stopped: {why}.")
+            flush: av.Packet[Any] = av.Packet()
+            flush.stream = self.video
+            yield flush
+
+    def _decode(self, packet: "av.Packet[Any]") -> list[av.VideoFrame]:
+        try:
+            return self._decoder.decode(packet) if self.decoding else []
+        except av.InvalidDataError:
+            if isinstance(self.name, Path):
+                raise
+            return []  # a stream is joined between key frames, and a network loses packets
 
     def _timed(self, frame: av.VideoFrame, last: TimedFrame | None) -> TimedFrame:
         """Times always rise, even where the file's do not."""

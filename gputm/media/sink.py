@@ -10,6 +10,7 @@ from gputm.media.encoder import VideoEncoder, VideoOutput
 from gputm.media.footage import Footage, TrackPacket
 from gputm.media.muxer import Muxer
 from gputm.media.stills.output import StillOutput
+from gputm.media.streams import Place
 from gputm.media.track_plan import TrackPlan
 from gputm.picture import Picture
 
@@ -55,7 +56,7 @@ class StillSink:
 
 @contextmanager
 def open_sink(
-    path: Path,
+    place: Place,
     output: VideoOutput | StillOutput,
     tracks: Iterable[TrackPlan],
     footage: Footage,
@@ -63,8 +64,9 @@ def open_sink(
     threads: int,
 ) -> Iterator[VideoSink | StillSink]:
     if isinstance(output, StillOutput):
-        yield StillSink(path, output)
+        assert isinstance(place, Path)
+        yield StillSink(place, output)
         return
-    with output_file.open_container(path, output.container) as container:
+    with output_file.open_container(place, output.container) as container:
         muxer = Muxer(container, output, tracks, footage.container)
         yield VideoSink(VideoEncoder(muxer.video.codec_context, output, threads), muxer, origin_ticks)

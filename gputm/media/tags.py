@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import av
 
+from gputm.colour.camera_logs import CAMERA_LOGS
 from gputm.colour.description import Colour
 from gputm.colour.transfer import REFERENCE_WHITE_NITS
-from gputm.errors import Error
+from gputm.errors import Error, UsageError
 from gputm.media import dolby
+from gputm.media.sensor import Sensor
 
 UNSPECIFIED = 2
 BT709, BT2020, PQ = 1, 9, 16
@@ -45,14 +47,20 @@ class Overrides:
     transfer: str | None = None
     primaries: str | None = None
     range: str | None = None
+    sensor: Sensor | None = None
 
     def applied_to(self, colour: Colour) -> Colour:
         """For a still, whose SDR is sRGB."""
         transfer = "srgb" if self.transfer == "sdr" else self.transfer or colour.transfer
         wide = transfer in ("pq", "hlg") and transfer != colour.transfer
-        primaries = self.primaries or ("bt2020" if wide else colour.primaries)
+        primaries = self.primaries or _log_primaries(transfer) or ("bt2020" if wide else colour.primaries)
         full_range = self.range == "full" if self.range else colour.full_range
         return Colour(transfer, primaries, colour.matrix, full_range, scene_referred=transfer == "linear")
+
+
+def _log_primaries(transfer: str) -> str | None:
+    """No tag can name a camera's gamut, so its log curve implies it."""
+    return CAMERA_LOGS[transfer].primaries if transfer in CAMERA_LOGS else None
 
 
 def from_cicp(cicp: bytes) -> Colour | None:
@@ -76,7 +84,10 @@ def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
 class ColourReader:
     """Follows one stream, whose tags may change from frame to frame."""
 
-    def __init__(self, container_tags: Tags, overrides: Overrides, notify: Callable[[str], None]) -> None:
+    def __init__(
+        self, container_tags: Tags, overrides: Overrides, notify: Callable[[str], None], may_guess: bool = True
+    ) -> None:
+        self._may_guess = may_guess
         self._container, self._overrides, self._notify = container_tags, overrides, notify
         self._tags: Tags | None = None
         self._colour = Colour("sdr")
@@ -108,8 +119,10 @@ class ColourReader:
             matrix = None  # subsampled planes cannot be RGB: the tag was left at zero
 
         wide_and_deep = "bt2020" in (primaries, matrix) and pixels.components[0].bits > 8
-        transfer = self._overrides.transfer or self._transfer(tags, wide_and_deep, extras)
-        primaries = self._overrides.primaries or primaries
+        transfer = self._overrides.transfer or (
+            "linear" if pixels.is_bayer else self._transfer(tags, wide_and_deep, extras)
+        )
+        primaries = self._overrides.primaries or _log_primaries(transfer) or primaries
         is_hdr = transfer in ("pq", "hlg")
         if is_hdr and not (primaries and matrix):
             missing = " or ".join(name for name, tag in (("primaries", primaries), ("matrix", matrix)) if not tag)
@@ -119,15 +132,17 @@ class ColourReader:
             transfer,
             primaries or ("bt2020" if wide else "bt709"),
             matrix or ("bt2020" if wide else "bt709"),
-            self._is_full_range(tags, pixels.name, matrix),
+            self._is_full_range(tags, pixels.name, matrix, transfer),
         )
         if transfer == "linear":
             return replace(colour, scene_referred=True, nits_per_unit=REFERENCE_WHITE_NITS)
         return colour
 
-    def _is_full_range(self, tags: Tags, pixel_format: str, matrix: str | None) -> bool:
+    def _is_full_range(self, tags: Tags, pixel_format: str, matrix: str | None, transfer: str) -> bool:
         if self._overrides.range:
             return self._overrides.range == "full"
+        if transfer in CAMERA_LOGS and CAMERA_LOGS[transfer].on_codes:
+            return True
         tag = tags.range or self._container.range
         return tag == FULL_RANGE if tag else matrix == "rgb" or pixel_format.startswith("yuvj")
 
@@ -145,6 +160,10 @@ class ColourReader:
             )
         if tagged := own or outer:
             return tagged
+        if not self._may_guess:
+            raise UsageError(
+                "The piped video names no transfer. Give --input-transfer: pq, hlg, linear, sdr or a log curve."
+            )
         if "AMBIENT_VIEWING_ENVIRONMENT" in extras:
             guess, reason = "hlg", "it carries a phone's HLG metadata"
         elif _HDR10_SIDE_DATA & extras.keys():

@@ -7,15 +7,9 @@ from typing import Literal
 
 import av
 
+from gputm.media.audio import LAYOUTS, layout_for
 from gputm.media.containers import Container
 from gputm.media.contents import Contents, Track
-
-# Layouts that both the AAC and the Opus encoder take.
-LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 8: "7.1"}
-
-
-def layout_for(channels: int) -> str:
-    return LAYOUTS.get(channels, "5.1" if channels == 7 else "stereo")
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,6 +21,8 @@ _OFFSET_STOPS = OFFSETS * ADAPTATION.reach_stops
 _LEVELS = KNOTS[:, None] + _OFFSET_STOPS
 _NOISE_LIGHT = 0.003  # near black, local contrast is mostly noise
 _MOST_DARKENING_STOPS = 2.0
+# A scene's anchor is nearly flat around a light source. Using all the room up to white would draw a ring there.
+_HEADROOM_SHARE = {"graded": 1.0, "scene": 0.5, "photo": 1.0}
 
 
 def _log_curve(tau_per_level: float) -> Floats:
@@ -32,7 +34,7 @@ def _log_curve(tau_per_level: float) -> Floats:
 # which no one has graded, everywhere.
 _CURVES = {
     kind: (_log_curve(dark), _log_curve(bright) - _log_curve(dark))
-    for kind, dark, bright in (("graded", 0.36, 0.8), ("scene", 1.5, 1.5), ("photo", 0.4, 0.4))
+    for kind, dark, bright in (("graded", 0.36, 0.8), ("scene", 2.5, 2.5), ("photo", 0.4, 0.4))
 }
 
 
@@ -42,5 +44,5 @@ def local_table(anchor: Anchor, detail: float, kind: Kind) -> Floats:
     at_level, (dark, toward_bright) = np.log2(light), _CURVES[kind]
     plain = at_level[:, len(OFFSETS) // 2, None]
     change = (at_level + dark + light * toward_bright - plain) * (detail * light / (light + _NOISE_LIGHT))
-    room = np.where(change > 0, 1e-6 - plain, _MOST_DARKENING_STOPS)
+    room = np.where(change > 0, 1e-6 - _HEADROOM_SHARE[kind] * plain, _MOST_DARKENING_STOPS)
     return plain + change / np.sqrt(1 + (change / room) ** 2)

@@ -68,7 +68,7 @@ def _finish(scene: Scene, curve: Floats) -> Finish:
 
 
 NOISE_CODES = Parameter(
-    "noise_codes", 5, 0, 32, "With --temporal pixels, the change that still counts as noise; 0 blends all"
+    "noise_codes", 3.5, 0, 32, "With --temporal pixels, the change that still counts as noise; 0 blends all"
 )
 
 MULTICURVE = Operator(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gputm.colour.description import Colour
-from gputm.colour.transfer import Floats
+from gputm.colour.transfer import GREY_CARD_NITS, GREY_CARD_REFLECTANCE, Floats
 from gputm.grid import BIN_STOPS, BINS
 
 
@@ -22,7 +22,7 @@ def blur_kernel(sigma_stops: float) -> Floats:
 
 _LIT_BINS = lit_share(BINS)
 
-_GREY_NITS, _GREY_IN_SCENE_UNITS, _FIXED_PEAK_NITS = 26.0, 0.18, 4000.0
+_FIXED_PEAK_NITS = 4000.0
 
 # Means between two quantiles. Unlike a single quantile, they do not jump across an empty stretch of the histogram.
 _FIGURES = np.array([[0.1, 0.9], [0.998, 1.0]])
@@ -51,10 +51,10 @@ class Scene:
 def fixed_scene(colour: Colour, exposure_stops: float) -> tuple[Scene, float]:
     """An ordinary graded scene to stand in for the real one, and the stops that carry `colour`'s levels into it."""
     if colour.kind == "scene":
-        exposure_stops += np.log2(_GREY_NITS / _GREY_IN_SCENE_UNITS / colour.nits_per_unit)
-    histogram = np.exp(-0.5 * ((BINS - np.log2(_GREY_NITS)) / 2) ** 2)
+        exposure_stops += np.log2(GREY_CARD_NITS / GREY_CARD_REFLECTANCE / colour.nits_per_unit)
+    histogram = np.exp(-0.5 * ((BINS - np.log2(GREY_CARD_NITS)) / 2) ** 2)
     graded = replace(colour, transfer="pq", scene_referred=False, nits_per_unit=1.0)
-    levels = np.log2([_GREY_NITS, _FIXED_PEAK_NITS])
+    levels = np.log2([GREY_CARD_NITS, _FIXED_PEAK_NITS])
     return Scene(graded, histogram / histogram.sum(), *levels), exposure_stops
 
 

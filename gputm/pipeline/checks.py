@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from fractions import Fraction
 
@@ -86,3 +86,11 @@ def rate(name: str, value: float | Fraction | str | None) -> Fraction | None:
         raise _wrong(name, value, "frames a second from 0.001 to 1000, such as 24, 29.97 or 30000/1001")
     ntsc = Fraction(1000 * round(exact), 1001)
     return ntsc if exact.denominator > 1 and abs(exact - ntsc) < 0.005 < exact else exact.limit_denominator(10_000)
+
+
+def gains(name: str, value: Sequence[float] | str | None) -> tuple[float, ...]:
+    parts = (1, 1, 1) if value is None else value.split(",") if isinstance(value, str) else value
+    with suppress(UsageError, TypeError):
+        if len(parts) == 3:
+            return tuple(parsed_number(name, part, 0.05, 20) for part in parts)
+    raise _wrong(name, value, "gains for red, green and blue from 0.05 to 20, such as 1.9,1,1.6")

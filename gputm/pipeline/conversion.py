@@ -1,5 +1,6 @@
 """Converts one file."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -9,18 +10,21 @@ from pathlib import Path
 import av
 
 from gputm.backends.base import Backend
-from gputm.errors import Error
+from gputm.errors import Error, UsageError
 from gputm.media import opening, output_file
-from gputm.media.footage import Footage
+from gputm.media.containers import container_for
+from gputm.media.footage import Footage, TrackPacket
 from gputm.media.inputs import source_files
 from gputm.media.prepare import Preparer
 from gputm.media.sink import open_sink
 from gputm.media.source import Source
+from gputm.media.streams import Place, Stream
+from gputm.picture import Picture
 from gputm.pipeline import hardware
 from gputm.pipeline.notices import Notices
 from gputm.pipeline.options import ConvertOptions
-from gputm.pipeline.plan import Plan, check_extension, make_plan
-from gputm.pipeline.run import run
+from gputm.pipeline.plan import Plan, make_plan, still_format
+from gputm.pipeline.run import paced, run
 
 # Called with the frames written so far, and with those expected in all if that is known.
 Progress = Callable[[int, int | None], None]
@@ -30,49 +34,52 @@ Progress = Callable[[int, int | None], None]
 class Result:
     """What a conversion did. `gputm convert --json` prints the same fields."""
 
-    destination: Path
+    destination: Path | str  # text for a pipe or a network address
     backend: str
     encoder: str
     width: int
     height: int
     frames: int
+    dropped: int
     seconds: float
     fps: float
     notices: tuple[str, ...]
 
 
-def plan_file(source: Path, destination: Path, options: ConvertOptions, notices: Notices) -> Plan:
+def plan_file(source: Place, destination: Place, options: ConvertOptions, notices: Notices) -> Plan:
     with explained(source), closing(options.open(source, notices)) as footage:
         return make_plan(footage.contents(), destination, options, notices)
 
 
-def convert_file(source: Path, destination: Path, options: ConvertOptions, progress: Progress | None) -> Result:
+def convert_file(source: Place, destination: Place, options: ConvertOptions, progress: Progress | None) -> Result:
     started, notices = time.perf_counter(), Notices()
-    check_extension(destination)
-    sources = source_files(source)
-    opening.check_readable(sources[0])
-    output_file.check_destination(destination, options.overwrite, *sources)
+    _check_places(source, destination, options)
+    live = isinstance(source, Stream) and source.is_real_time
+    is_piped = isinstance(source, Stream) and source.kind == "pipe"
     with explained(source), ExitStack() as stack:
-        footage = stack.enter_context(closing(options.open(source, notices)))
-        plan = make_plan(footage.contents(), destination, options, notices)
+        footage = stack.enter_context(closing(options.open(source, notices, may_guess=not is_piped)))
+        plan = make_plan(footage.contents(), destination, options, notices, live)
         for track in plan.tracks:
             if track.reason:
                 notices(f"T{track.track.describe()[1:]} is {track.describe()}.")
-        partial = stack.enter_context(output_file.completed(destination, options.overwrite))
+        target = stack.enter_context(output_file.prepared(destination, options.overwrite))
         backend = options.start_backend(notices)
         if gpu := backend.gpu:
             stack.enter_context(gpu.current())
-            plan, footage = hardware.on_card(plan, footage, options.encoder_wishes(), gpu.device, notices)
+            plan, footage = hardware.on_card(plan, footage, gpu.device, notices)
             stack.callback(footage.close)
-        frames = run_plan(plan, footage, backend, partial, options.thread_count(), progress)
+        frames, dropped = run_plan(plan, footage, backend, target, options.thread_count(), progress, live)
+    if dropped:
+        notices(f"{dropped} frames were dropped to keep up with the source. Try a faster --preset or a smaller --size.")
     seconds = time.perf_counter() - started
     return Result(
-        destination=destination,
+        destination=destination if isinstance(destination, Path) else str(destination),
         backend=backend.name,
         encoder=plan.output.name,
         width=plan.output.geometry.width,
         height=plan.output.geometry.height,
         frames=frames,
+        dropped=dropped,
         seconds=round(seconds, 3),
         fps=round(frames / seconds, 2),
         notices=tuple(notices.given),
@@ -80,28 +87,52 @@ def convert_file(source: Path, destination: Path, options: ConvertOptions, progr
 
 
 def run_plan(
-    plan: Plan, footage: Footage, backend: Backend, path: Path, threads: int, progress: Progress | None
-) -> int:
+    plan: Plan,
+    footage: Footage,
+    backend: Backend,
+    target: Place,
+    threads: int,
+    progress: Progress | None,
+    live: bool = False,
+) -> tuple[int, int]:
+    """Returns the frames written and those dropped."""
     source = Source(footage, Preparer(plan.preparation, threads, backend.gpu), plan.selection)
-    expected = plan.expected_frames()
-    origin_ticks = plan.contents.start_ticks if plan.selection.start_ticks is None else None
-    with open_sink(path, plan.output, plan.tracks, footage, origin_ticks, threads) as sink:
-        frames = run(
-            source.read(sink.track_indices),
-            backend,
-            plan.look,
-            plan.output.format,
-            sink.write,
-            lambda done: progress(done, expected) if progress else None,
-        )
+    expected, frames = plan.expected_frames(), 0
+    origin_ticks = plan.contents.start_ticks if plan.selection.start_ticks is None and not live else None
+    with open_sink(target, plan.output, plan.tracks, footage, origin_ticks, threads) as sink:
+
+        def write(item: Picture | TrackPacket) -> None:
+            nonlocal frames
+            sink.write(item)
+            frames += isinstance(item, Picture)
+            if progress and isinstance(item, Picture):
+                progress(frames, expected)
+
+        items = source.read(sink.track_indices)
+        if isinstance(target, Stream) and target.is_real_time and not live:
+            items = paced(items)
+        dropped = run(items, backend, plan.look, plan.output.format, write, live)
         if not frames:
             raise Error(f"{footage.name} has no frame in the time that --start and --duration select. Widen it.")
         sink.finish(source.cut_short)
-    return frames
+    return frames, dropped
+
+
+def _check_places(source: Place, destination: Place, options: ConvertOptions) -> None:
+    """All that can be told without opening either."""
+    if not still_format(destination):
+        container_for(destination, options.format)
+    sources = source_files(source)
+    for path in sources[:1]:
+        opening.check_readable(path)
+    if isinstance(destination, Path):
+        output_file.check_destination(destination, options.overwrite, *sources)
+    elif destination.kind == "pipe" and sys.stdout.isatty():
+        raise UsageError("Standard output is a terminal. Pipe it into a program, or name a file.")
 
 
 @contextmanager
-def explained(source: Path) -> Iterator[None]:
+def explained(source: object) -> Iterator[None]:
     try:
         yield
     except MemoryError:  # FFmpeg's too, on the host or on a card

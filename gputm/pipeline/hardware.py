@@ -9,20 +9,18 @@ import av
 from gputm.errors import Error
 from gputm.media import frames, nvidia
 from gputm.media.encoder import VideoOutput
-from gputm.media.encoder_settings import EncoderWishes, choose_encoder
+from gputm.media.encoder_settings import choose_encoder
 from gputm.media.footage import Footage
 from gputm.media.geometry import UPRIGHT
 from gputm.media.reader import Reader
 from gputm.pipeline.plan import Plan
 
 
-def on_card(
-    plan: Plan, footage: Footage, wishes: EncoderWishes, device: int, notify: Callable[[str], None]
-) -> tuple[Plan, Footage]:
+def on_card(plan: Plan, footage: Footage, device: int, notify: Callable[[str], None]) -> tuple[Plan, Footage]:
     """The caller closes the footage that it gets, as well as its own."""
     passes_through = plan.contents.video.colour.kind == "sdr" and not plan.look.enhance  # which only the host does
     if isinstance(plan.output, VideoOutput):
-        video = with_nvenc(plan.output, wishes, device, notify)
+        video = with_nvenc(plan.output, device, notify)
         plan = replace(
             plan, output=replace(video, encoder=nvidia.fed_from_host(video.encoder)) if passes_through else video
         )
@@ -31,8 +29,8 @@ def on_card(
     return plan, footage
 
 
-def with_nvenc(video: VideoOutput, wishes: EncoderWishes, device: int, notify: Callable[[str], None]) -> VideoOutput:
-    software, geometry = video.encoder, video.geometry
+def with_nvenc(video: VideoOutput, device: int, notify: Callable[[str], None]) -> VideoOutput:
+    software, geometry, wishes = video.encoder, video.geometry, video.wishes
     if software.name.endswith("_nvenc"):
         return replace(video, encoder=nvidia.on_card(software, device))
     if wishes.encoder:

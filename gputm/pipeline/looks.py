@@ -32,9 +32,27 @@ def choose_look(name: str | os.PathLike[str] | None, changes: Mapping[str, Any])
     return changed(look, changes)
 
 
+def settings_of(look: Look) -> dict[str, Any]:
+    return asdict(look) | {"parameters": look.settings, "detail": look.local_detail}
+
+
+def to_flags(look: Look) -> list[str]:
+    """For what differs from the operator's defaults."""
+    ours, plain = settings_of(look), settings_of(Look(operator=look.operator)) | {"operator": Look().operator}
+    words = []
+    for name, value in ours.items():
+        if name == "parameters":
+            words += [f"--parameter={key}={each:g}" for key, each in value.items() if each != plain[name][key]]
+        elif value != plain[name]:
+            words += (
+                [f"--{name}"] if value is True else [f"--{name}", value if isinstance(value, str) else f"{value:g}"]
+            )
+    return words
+
+
 def to_json(look: Look) -> str:
     """Every setting is written out, so that the look does not move if a default does."""
-    settings = asdict(look) | {"parameters": look.settings, "detail": look.local_detail}
+    settings = settings_of(look)
     return json.dumps({"format": _FORMAT, "version": _VERSION, **settings}, indent=2) + "\n"
 
 

@@ -1,10 +1,10 @@
 """The keyword options of the public interface, declared once. docs/converting.md says what each means."""
 
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from pathlib import Path
 
 from gputm import choices
 from gputm.backends.base import Backend
@@ -13,6 +13,8 @@ from gputm.errors import UsageError
 from gputm.media.encoder_settings import EncoderWishes
 from gputm.media.footage import Footage
 from gputm.media.inputs import open_footage
+from gputm.media.sensor import Sensor
+from gputm.media.streams import Place
 from gputm.media.tags import Overrides
 from gputm.operators.look import Look
 from gputm.pipeline import checks, looks
@@ -63,7 +65,45 @@ class MapperOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ConvertOptions(MapperOptions):
+class SourceOptions(MapperOptions):
+    fps: float | Fraction | str | None = None
+    capture_size: str | None = None
+    capture_format: str | None = None
+    black_level: float | None = None
+    significant_bits: int | None = None
+    bayer: str | None = None
+    white_balance: Sequence[float] | str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.rate("fps", self.fps)
+        if self.capture_size is not None and not re.fullmatch(r"\d+x\d+", str(self.capture_size)):
+            raise UsageError("--capture-size takes WxH, such as 1920x1080.")
+        checks.number("black_level", self.black_level, 0, 65534)
+        checks.number("significant_bits", self.significant_bits, 1, 16, whole=True)
+        checks.choice("bayer", self.bayer, choices.BAYER_PATTERNS)
+        checks.gains("white_balance", self.white_balance)
+
+    def overrides(self) -> Overrides:
+        """A sensor option implies linear light."""
+        if all(each is None for each in (self.black_level, self.significant_bits, self.bayer, self.white_balance)):
+            return super().overrides()
+        sensor = Sensor(
+            self.black_level or 0, self.significant_bits, self.bayer, checks.gains("white_balance", self.white_balance)
+        )
+        return replace(super().overrides(), transfer=self.input_transfer or "linear", sensor=sensor)
+
+    def open(self, source: Place, notify: Callable[[str], None], may_guess: bool = True) -> Footage:
+        capture = {
+            name: value for name, value in (("size", self.capture_size), ("format", self.capture_format)) if value
+        }
+        rate = checks.rate("fps", self.fps)
+        return open_footage(source, self.thread_count(), self.overrides(), rate, capture, notify, may_guess)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConvertOptions(SourceOptions):
+    format: str | None = None
     codec: str | None = None
     bit_depth: int | None = None
     crf: float | None = None
@@ -77,14 +117,13 @@ class ConvertOptions(MapperOptions):
     start: float | str | None = None
     duration: float | str | None = None
     frames: int | None = None
-    fps: float | Fraction | str | None = None
     overwrite: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.choice("codec", self.codec, choices.CODECS)
         checks.choice("bit_depth", self.bit_depth, (8, 10, 16))
-        checks.rate("fps", self.fps)
+        checks.choice("format", self.format, choices.PIPE_FORMATS)
         checks.number("crf", self.crf, 0, 51)
         checks.choice("preset", self.preset, choices.PRESETS)
         checks.number("keyint", self.keyint, 1, 100_000, whole=True)
@@ -98,9 +137,6 @@ class ConvertOptions(MapperOptions):
             raise UsageError("--crf and --bitrate both set the quality. Give one; --max-bitrate caps either.")
         if wishes.bitrate and wishes.max_bitrate and wishes.max_bitrate < wishes.bitrate:
             raise UsageError("--max-bitrate is below --bitrate. Raise it, or leave out --bitrate.")
-
-    def open(self, source: Path, notify: Callable[[str], None]) -> Footage:
-        return open_footage(source, self.thread_count(), self.overrides(), checks.rate("fps", self.fps), notify)
 
     def encoder_wishes(self) -> EncoderWishes:
         return EncoderWishes(

@@ -1,5 +1,6 @@
 """A job as plain data: all that is decided before the first frame."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -15,6 +16,7 @@ from gputm.media.prepare import Preparation
 from gputm.media.source import Selection
 from gputm.media.stills import names
 from gputm.media.stills.output import StillOutput, choose_depth
+from gputm.media.streams import Place
 from gputm.media.timing import seconds_to_ticks, to_ticks
 from gputm.media.track_plan import TrackPlan, plan_tracks
 from gputm.operators.look import Look
@@ -44,12 +46,14 @@ class Plan:
         return min(count, selection.frames or count)
 
 
-def check_extension(destination: Path) -> None:
-    if destination.suffix.lower() not in names.WRITTEN:
-        container_for(destination)
+def still_format(destination: Place) -> str | None:
+    return names.WRITTEN.get(destination.suffix.lower()) if isinstance(destination, Path) else None
 
 
-def make_plan(contents: Contents, destination: Path, options: ConvertOptions, notify: Callable[[str], None]) -> Plan:
+def make_plan(
+    contents: Contents, destination: Place, options: ConvertOptions, notify: Callable[[str], None], live: bool = False
+) -> Plan:
+    """A live job has no look-ahead, and its encoder no delay."""
     look = options.chosen_look()
     is_sdr = contents.video.colour.kind == "sdr"
     if is_sdr and not look.enhance:
@@ -57,11 +61,14 @@ def make_plan(contents: Contents, destination: Path, options: ConvertOptions, no
     elif look.enhance and not is_sdr:
         notify("--enhance is for SDR input. This is HDR, so it is tone mapped as usual.")
     selection = plan_selection(contents, options, look)
-    if still := names.WRITTEN.get(destination.suffix.lower()):
+    selection = replace(selection, future_frames=0) if live else selection
+    if still := still_format(destination):
+        if re.search(r"%\d+d", str(destination)):
+            raise UsageError("gputm writes one still, not a numbered sequence. Name one picture, or a video.")
         preparation, picture = _plan_still(contents, still, options, notify)
         only = TrackPlan(contents.tracks[contents.video.index], "map", still)
         return Plan(contents, replace(selection, frames=1), preparation, look, picture, (only,))
-    preparation, video = _plan_video(contents, container_for(destination), options, notify)
+    preparation, video = plan_video(contents, container_for(destination, options.format), options, notify, live)
     return Plan(
         contents, selection, preparation, look, video, plan_tracks(contents, video.container, video.encoder.codec)
     )
@@ -73,21 +80,28 @@ def _plan_still(
     wishes = replace(options.encoder_wishes(), bit_depth=None, options=options.encoder_options or None)
     if wishes != EncoderWishes():
         notify(f"A {name.upper()} has no use for the options of a video encoder.")
-    preparation, geometry = plan_geometry(
-        plan_size(contents.video.geometry, options.size, False, notify), False, False, notify
-    )
+    preparation, geometry = plan_upright(contents.video.geometry, options.size, notify)
+    preparation = replace(preparation, sensor=options.overrides().sensor)
     return preparation, StillOutput(name, choose_depth(name, options.bit_depth), geometry)
 
 
-def _plan_video(
-    contents: Contents, container: Container, options: ConvertOptions, notify: Callable[[str], None]
+def plan_upright(source: Geometry, size: str | None, notify: Callable[[str], None]) -> tuple[Preparation, Geometry]:
+    """For a picture that is shown as it is, with square pixels."""
+    return plan_geometry(plan_size(source, size, False, notify), False, False, notify)
+
+
+def plan_video(
+    contents: Contents, container: Container, options: ConvertOptions, notify: Callable[[str], None], live: bool
 ) -> tuple[Preparation, VideoOutput]:
-    source, encoder = contents.video, choose_encoder(options.encoder_wishes(), container, notify)
+    source = contents.video
+    wishes = replace(options.encoder_wishes(), live_rate=source.rate if live or container.is_live else None)
+    encoder = choose_encoder(wishes, container, notify)
     keeps_aspect = encoder.records_pixel_aspect or container.is_quicktime  # PyAV cannot set it on a stream
     scaled = plan_size(source.geometry, options.size, keeps_aspect, notify)
     preparation, geometry = plan_geometry(scaled, encoder.needs_even_size, container.is_quicktime, notify)
     time_base = encoder.time_base(source.time_base, source.rate)
-    return preparation, VideoOutput(encoder, geometry, source.rate, time_base, container)
+    output = VideoOutput(encoder, geometry, source.rate, time_base, container, wishes)
+    return replace(preparation, sensor=options.overrides().sensor), output
 
 
 def plan_selection(contents: Contents, options: ConvertOptions, look: Look) -> Selection:

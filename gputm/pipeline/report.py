@@ -1,16 +1,17 @@
 """The part of a plan that `gputm info` shows. Its keys are public; the plan's own fields are not."""
 
-from pathlib import Path
 from typing import Any
 
 from gputm.media.encoder import VideoOutput
+from gputm.media.streams import destination_place, source_place
 from gputm.picture import TICKS_PER_SECOND
 from gputm.pipeline.conversion import plan_file
 from gputm.pipeline.notices import Notices
 from gputm.pipeline.options import ConvertOptions
 
 
-def report(source: Path, destination: Path, options: dict[str, Any]) -> dict[str, Any]:
+def report(source_name: str, destination_name: str, options: dict[str, Any]) -> dict[str, Any]:
+    source, destination = source_place(source_name), destination_place(destination_name)
     notices = Notices(logged=False)
     plan = plan_file(source, destination, ConvertOptions(**options), notices)
     contents, video, output = plan.contents, plan.contents.video, plan.output
@@ -25,10 +26,7 @@ def report(source: Path, destination: Path, options: dict[str, Any]) -> dict[str
             "orientation": video.geometry.orientation.describe(),
             "fps": float(video.rate),
             "pixel_format": video.pixel_format,
-            "transfer": video.colour.transfer,
-            "primaries": video.colour.primaries,
-            "matrix": "dolby-vision" if video.colour.dolby else video.colour.matrix,
-            "range": "full" if video.colour.full_range else "limited",
+            **video.colour.summary(),
             "hdr_metadata": list(video.hdr_metadata),
         },
         "output": {

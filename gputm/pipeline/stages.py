@@ -2,17 +2,24 @@
 
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import filterfalse
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
+
+_JOIN_SECONDS = 2  # a thread that takes longer is waiting on a source that has stalled
 
 
 class Stage(Generic[Item]):
     """Iterates over `items` in a thread. A failure there is raised to the consumer; leaving the block stops it."""
 
-    def __init__(self, name: str, items: Iterable[Item], depth: int = 2) -> None:
-        self._depth = depth
+    def __init__(
+        self, name: str, items: Iterable[Item], depth: int = 2, droppable: Callable[[Item], bool] | None = None
+    ) -> None:
+        """With `droppable` it never waits: only the newest of the items that this picks stays in the queue."""
+        self._depth, self._droppable = depth, droppable
+        self.dropped = 0
         self._queue: deque[Item] = deque()
         self._changed = threading.Condition()
         self._done = self._stopped = False
@@ -25,7 +32,7 @@ class Stage(Generic[Item]):
 
     def __exit__(self, *_: object) -> None:
         self.stop()
-        self._thread.join()
+        self._thread.join(_JOIN_SECONDS)
 
     def stop(self) -> None:
         with self._changed:
@@ -49,7 +56,12 @@ class Stage(Generic[Item]):
         try:
             for item in items:
                 with self._changed:
-                    self._changed.wait_for(lambda: len(self._queue) < self._depth or self._stopped)
+                    if not self._droppable:
+                        self._changed.wait_for(lambda: len(self._queue) < self._depth or self._stopped)
+                    elif self._droppable(item):
+                        kept = deque(filterfalse(self._droppable, self._queue))
+                        self.dropped += len(self._queue) - len(kept)
+                        self._queue = kept
                     if self._stopped:
                         return
                     self._queue.append(item)

@@ -37,7 +37,7 @@ def parse(data: bytes, name: object, format: str, newest_version: int) -> dict[s
         raise UsageError(f'{name} is not a {format} file: it lacks "format": "{format}". Check the name.')
     version = fields.pop("version", None)
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
-        raise UsageError(f'{name} has no version. Add "version": {newest_version}.')
+        raise UsageError(f'{name} needs its version as a number, such as "version": {newest_version}.')
     if version > newest_version:
         raise UsageError(f"{name} is version {version}, from a later gputm. Upgrade gputm.")
     return fields

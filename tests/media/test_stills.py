@@ -206,3 +206,41 @@ def test_a_truncated_still_gets_one_line(tmp_path, name):
     write_exr(source, SCENE) if name == "in.exr" else cv2.imwrite(str(source), PHOTO)
     source.write_bytes(source.read_bytes()[:9000])
     clips.assert_one_line(clips.gputm_command("convert", source, tmp_path / "out.png"), 1, "incomplete")
+
+
+@pytest.mark.parametrize("kind", [{"planarconfig": "separate"}, {"dtype": np.float16}])
+def test_tiffs_that_opencv_garbles(tmp_path, expected, kind):
+    pixels = np.moveaxis(SCENE, 2, 0) if "planarconfig" in kind else SCENE.astype(np.float16)
+    tifffile.imwrite(tmp_path / "in.tif", pixels, photometric="rgb", **kind)
+    assert np.abs(converted(tmp_path / "in.tif") - expected).mean() < 0.3
+
+
+@pytest.mark.parametrize("name", ["in.tif", "in.jpg"])
+def test_a_profiles_primaries_are_followed(tmp_path, name):
+    swapped = icc.srgb_profile().replace(b"rXYZ", b"____").replace(b"bXYZ", b"rXYZ").replace(b"____", b"bXYZ")
+    red = np.full((16, 16, 3), (200, 40, 40), np.uint8)
+    if name == "in.tif":
+        tifffile.imwrite(tmp_path / name, red, iccprofile=swapped)
+    else:
+        data, segments = (
+            cv2.imencode(".jpg", red[..., ::-1])[1].tobytes(),
+            (b"MPF\0" + bytes(80), b"ICC_PROFILE\0\1\1" + swapped),
+        )
+        extra = b"".join(b"\xff\xe2" + struct.pack(">H", len(each) + 2) + each for each in segments)
+        (tmp_path / name).write_bytes(data[:2] + extra + data[2:])
+    np.testing.assert_allclose(converted(tmp_path / name)[8, 8], (40, 40, 200), atol=3)
+
+
+def test_layers_with_long_channel_names(tmp_path, expected):
+    planes = {f"beauty.{name}": SCENE[..., index] for index, name in enumerate(("red", "green", "blue"))}
+    assert (
+        np.abs(converted(write_exr(tmp_path / "in.exr", planes | {"A": SCENE[..., 0] * 0 + 1})) - expected).mean() < 0.3
+    )
+
+
+def test_a_sequence_that_fades_in_is_not_overexposed(tmp_path, expected):
+    for number in range(8):
+        write_exr(tmp_path / f"fade.{number}.exr", SCENE * (1e-5 if number == 0 else 1))
+    assert np.abs(converted(tmp_path / "fade.%d.exr", fps=4, start=1.75) - expected).mean() < 1
+    with pytest.raises(gputm.UsageError, match="one still"):
+        gputm.convert(tmp_path / "fade.%d.exr", tmp_path / "out.%04d.png")

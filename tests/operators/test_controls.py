@@ -74,7 +74,7 @@ def test_the_pixel_filter_cuts_noise_and_keeps_a_pan_sharp():
     def sharpness(speed, **options):
         return np.abs(np.diff(luma_of([scene[:, speed * i :][:, :300] for i in range(9)], **options)[4])).mean()
 
-    for speed in (1, 3, 8):
+    for speed in (1, 2, 8):
         assert sharpness(speed, temporal="pixels") >= 0.95 * sharpness(speed)
     assert sharpness(3, temporal="pixels", parameters={"noise_codes": 0}) < 0.7 * sharpness(3)
 
@@ -99,7 +99,7 @@ def test_a_part_with_the_pixel_filter_has_the_pixels_of_the_whole(tmp_path):
 
 
 VERSION_1 = {
-    "format": "gputm-look", "version": 1, "operator": "multicurve", "parameters": {"white_nits": 200, "noise_codes": 5},
+    "format": "gputm-look", "version": 1, "operator": "multicurve", "parameters": {"white_nits": 200, "noise_codes": 3.5},
     "brightness": 0.1, "shadows": 0.5, "detail": 1.4, "saturation": 1.15, "smoothing": 0.5, "exposure": "auto",
     "temporal": "statistics", "enhance": False,
 }  # fmt: skip

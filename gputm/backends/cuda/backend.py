@@ -168,6 +168,10 @@ class CudaBackend(Backend):
             )
             return replace(result, ready=self._compute.mark(picture, memory))
 
+    def on_host(self, gains: Any) -> Floats:
+        with self.current():
+            return gains if isinstance(gains, np.ndarray) else gains.get(stream=self._compute.stream)
+
     def wrap(self, address: int, size_bytes: int, owner: object) -> Channel:
         memory = cupy.cuda.UnownedMemory(address, size_bytes, owner, self.device)
         return cupy.ndarray((size_bytes,), np.uint8, cupy.cuda.MemoryPointer(memory, 0))

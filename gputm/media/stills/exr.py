@@ -20,6 +20,8 @@ from gputm.media.stills.still import SCENE_LINEAR, Still
 
 MAGIC = b"\x76\x2f\x31\x01"
 
+_LONG_NAMES = {"red": "R", "green": "G", "blue": "B"}
+
 
 def read(path: Path, data: bytes, notify: Callable[[str], None]) -> Still:
     try:
@@ -34,12 +36,16 @@ def read(path: Path, data: bytes, notify: Callable[[str], None]) -> Still:
         raise Error(f"{path} is a damaged or incomplete OpenEXR file. Copy or render it again.")
     part, layer = _choose(parts)
     channels = {
-        name.removeprefix(layer): channel.pixels for name, channel in part.channels.items() if name.startswith(layer)
+        _LONG_NAMES.get(own := name.removeprefix(layer), own): channel.pixels
+        for name, channel in part.channels.items()
+        if name.startswith(layer)
     }
     if any(pixels.dtype == object for pixels in channels.values()):
         raise Error(f"{path} holds deep samples. Flatten it first.")
     if len(parts) > 1 or layer:
         notify(f"The file has several parts or layers: using {layer.rstrip('.') or part.name()}.")
+    if not {"R", "G", "B", "Y"} & channels.keys():
+        notify(f"The file has no colour channels: showing {next(iter(channels))} as grey.")
     primaries = _primaries(path, part.header.get("chromaticities"))
     with np.errstate(all="ignore"):
         rgb = _to_rgb(channels, to_xyz(primaries)[1])
@@ -62,7 +68,12 @@ def _choose(parts: list[Any]) -> tuple[Any, str]:
     for part in parts:
         if {"R", "G", "B", "Y"} & part.channels.keys():
             return part, ""
-    layers = [(part, name[:-1]) for part in parts for name in part.channels if name.endswith(".R")]
+    layers = [
+        (part, name[: name.rindex(".") + 1])
+        for part in parts
+        for name in part.channels
+        if name.endswith((".R", ".red"))
+    ]
     finished = [found for found in layers if found[1].lower().endswith(("combined.", "beauty.", "rgba."))]
     return next(iter(finished + layers), (parts[0], ""))
 

@@ -3,6 +3,7 @@
 import io
 import re
 import struct
+import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -21,6 +22,8 @@ from gputm.media.opening import check_size
 from gputm.media.stills import icc
 from gputm.media.stills.still import SCENE_LINEAR, Still
 
+_TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
 # By EXIF's orientation, from 1.
 _ORIENTATIONS = [
     Orientation(*map(bool, turn))
@@ -30,6 +33,8 @@ _ORIENTATIONS = [
 
 def read(path: Path, data: bytes, notify: Callable[[str], None]) -> Still:
     pixels, metadata = _decode(path, data)
+    if data.startswith(b"\xff\xd8"):
+        metadata[cv2.IMAGE_METADATA_ICCP] = _jpeg_profile(data)
     if (
         pixels.ndim == 3
         and pixels.shape[2] == 4
@@ -54,6 +59,43 @@ def _decode(path: Path, data: bytes) -> tuple[NDArray[Any], dict[int, bytes]]:
         check_size(path, *struct.unpack_from(">II", data, 16))
     elif size := re.search(rb"\n\n[-+]Y (\d+) [-+]X (\d+)\n|\AP[Ff]\s+(\d+)\s+(\d+)", data[:65536]):
         check_size(path, *(int(side) for side in size.groups() if side))
+    if data[:4] in _TIFF_MAGIC:
+        return _decode_tiff(path, data)
+    return _decode_with_opencv(path, data)
+
+
+def _decode_tiff(path: Path, data: bytes) -> tuple[NDArray[Any], dict[int, bytes]]:
+    """OpenCV has the common compressions, but garbles separate planes and knows neither half floats nor profiles."""
+    import tifffile
+
+    try:
+        with tifffile.TiffFile(io.BytesIO(data)) as tiff:
+            page = tiff.pages.first
+            check_size(path, page.imagewidth, page.imagelength)
+            metadata = {cv2.IMAGE_METADATA_ICCP: page.iccprofile} if page.iccprofile else {}
+            is_planar = page.samplesperpixel > 1 and page.planarconfig == tifffile.PLANARCONFIG.SEPARATE
+            if not is_planar and page.dtype != np.float16:
+                return _decode_with_opencv(path, data)[0], metadata
+            pixels = np.moveaxis(page.asarray(), 0, -1) if is_planar else page.asarray()
+    except (ValueError, KeyError, IndexError, ImportError, RuntimeError, struct.error, zlib.error):
+        raise Error(
+            f"{path} is incomplete, or a TIFF of a kind that gputm cannot read. Save it uncompressed."
+        ) from None
+    return pixels if pixels.ndim == 2 else pixels[..., 2::-1] if pixels.shape[2] > 2 else pixels[..., 0], metadata
+
+
+def _jpeg_profile(data: bytes) -> bytes:
+    """OpenCV takes any APP2 segment for the profile, and phones put their gain map's index in one."""
+    at, parts = 2, []
+    while data[at : at + 1] == b"\xff" and data[at + 1 : at + 2] not in (b"\xda", b""):
+        end = at + 2 + int.from_bytes(data[at + 2 : at + 4])
+        if data[at + 1] == 0xE2 and data.startswith(b"ICC_PROFILE\0", at + 4):
+            parts.append(data[at + 18 : end])
+        at = end
+    return b"".join(parts)
+
+
+def _decode_with_opencv(path: Path, data: bytes) -> tuple[NDArray[Any], dict[int, bytes]]:
     cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
     try:
         pixels, kinds, blobs = cv2.imdecodeWithMetadata(np.frombuffer(data, np.uint8), flags=cv2.IMREAD_UNCHANGED)
@@ -77,7 +119,7 @@ def _colour(metadata: dict[int, bytes], notify: Callable[[str], None]) -> Colour
     profile = metadata.get(cv2.IMAGE_METADATA_ICCP)
     primaries = icc.primaries_of(profile) if profile else "bt709"
     if not primaries:
-        notify("The picture's ICC profile is not a plain RGB one: assuming sRGB. --input-transfer overrides this.")
+        notify("The picture's ICC profile is not a plain RGB one: assuming sRGB. The --input options override this.")
     return Colour("srgb", primaries or "bt709")
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
+from typing import cast
 
 import cv2
 import numpy as np
@@ -13,13 +15,13 @@ from gputm.colour.transfer import REFERENCE_WHITE_NITS, Floats
 from gputm.errors import Error
 from gputm.media import opening
 from gputm.media.contents import Contents, Track, Video
-from gputm.media.footage import Footage, TimedFrame
+from gputm.media.footage import ColourOf, Footage, TimedFrame
 from gputm.media.geometry import Geometry
 from gputm.media.stills import exr, raster
 from gputm.media.stills.still import Still
 from gputm.media.tags import Overrides
 from gputm.media.timing import to_ticks
-from gputm.picture import Format, Layout, from_planes
+from gputm.picture import Format, Layout, Picture, from_planes
 
 
 class StillSequence(Footage):
@@ -32,15 +34,30 @@ class StillSequence(Footage):
         self._numbers, self._next = sorted(files), 0
         self._first = self._load(0)
         # One scale for all frames, so that their histograms compare.
-        self._nits_per_unit = _nits_per_unit(self._first.rgb)
+        # A shot may fade, so the brightest of a few sets it.
+        samples = {self._numbers[round(share * (len(files) - 1))] for share in (0.25, 0.5, 0.75, 1)} - {0}
+        scales = [_nits_per_unit(still.rgb) for still in chain([self._first], map(self._load, sorted(samples)))]
+        self._nits_per_unit = min(filter(None, scales), default=REFERENCE_WHITE_NITS)
 
     def contents(self) -> Contents:
         first, count = self._first, self._numbers[-1] + 1
         height, width, _ = first.rgb.shape
         geometry = Geometry(width, height, first.pixel_aspect, first.orientation)
         pixel_format = {"uint8": "rgb24", "uint16": "rgb48le"}.get(first.rgb.dtype.name, "rgbf32le")
-        video = Video(0, geometry, pixel_format, self._colour(first), (), self._rate, 1 / self._rate, len(self._files))
+        video = Video(
+            0,
+            geometry,
+            pixel_format,
+            self._colour(first.colour, self._overrides),
+            (),
+            self._rate,
+            1 / self._rate,
+            len(self._files),
+        )
         return Contents(first.format, 0, self._ticks(count), video, (Track(0, "video", first.format),))
+
+    def colour_reader(self, overrides: Overrides) -> ColourOf:
+        return lambda frame: self._colour(cast(Picture, frame).colour, overrides)
 
     def seek(self, ticks: int) -> None:
         self._next = max(sum(self._ticks(number) <= ticks for number in self._numbers) - 1, 0)
@@ -49,14 +66,14 @@ class StillSequence(Footage):
         for number in self._numbers[self._next :]:
             still = self._load(number) if number else self._first
             layout = Layout({"uint8": 8, "uint16": 16}.get(still.rgb.dtype.name), interleaved=3)
-            picture = from_planes((still.rgb,), Format(layout, self._colour(still)))
-            yield TimedFrame(picture, picture.colour, self._ticks(number), self._ticks(1))
+            picture = from_planes((still.rgb,), Format(layout, still.colour))
+            yield TimedFrame(picture, self._colour(still.colour, self._overrides), self._ticks(number), self._ticks(1))
 
     def _ticks(self, number: int) -> int:
         return to_ticks(number, 1 / self._rate)
 
-    def _colour(self, still: Still) -> Colour:
-        colour = self._overrides.applied_to(still.colour)
+    def _colour(self, own: Colour, overrides: Overrides) -> Colour:
+        colour = overrides.applied_to(own)
         return replace(colour, nits_per_unit=self._nits_per_unit) if colour.scene_referred else colour
 
     def _load(self, number: int) -> Still:
@@ -77,12 +94,12 @@ def _repaired(rgb: Floats) -> Floats:
     return np.where(np.isfinite(rgb), rgb, cv2.medianBlur(np.nan_to_num(rgb), 3))
 
 
-def _nits_per_unit(rgb: Floats) -> float:
+def _nits_per_unit(rgb: Floats) -> float | None:
     """Scene light has no absolute level, so this only fits it, with its highlights, onto the brightness axis."""
     step = max(max(rgb.shape) // 256, 1)
     levels = rgb[::step, ::step].max(2) / (1 if rgb.dtype.kind == "f" else np.iinfo(rgb.dtype).max)
     levels = levels[levels > 0].astype(np.float64)
     if not levels.size:
-        return REFERENCE_WHITE_NITS
+        return None
     middle, top = np.quantile(levels, [0.5, 0.9999], method="nearest")
     return float(np.clip(np.clip(2**13 / top, 2**-4 / middle, 2**3 / middle), 1e-12, 1e12))

@@ -1,0 +1,53 @@
+"""gputm preview and gputm devices"""
+
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+import gputm
+from gputm.cli import flags
+from gputm.cli.output import print_json, printable
+
+_EXAMPLES = """\b
+Examples:
+  gputm preview clip.mov
+  gputm preview /dev/video0 --capture-size 1920x1080 --fps 30 --input-transfer pq
+  gputm preview rtsp://camera/stream --input-transfer slog3 --record take.mp4
+  gputm preview udp://0.0.0.0:5000 --host 0.0.0.0 --no-browser
+"""
+
+
+@click.command(epilog=_EXAMPLES)
+@click.argument("source")
+@click.option("--port", type=int, metavar="N", help="[default: 8610, or any that is free]")
+@click.option("--host", metavar="ADDRESS", help="Listen here and not on loopback. The address then has a token.")
+@click.option("--no-browser", "browser", flag_value=False, default=True, help="Only print the address.")
+@click.option("--size", metavar="WxH|720p", help="The size of the preview.  [default: 720p]")
+@click.option("--record", type=flags.PATH, metavar="OUT.mp4", help="Record from the start, at full size, with sound.")
+@flags.quality
+@flags.overwrite
+@flags.look
+@flags.signal
+@flags.capture
+@flags.engine
+def preview(source: str, **options: Any) -> None:
+    """Show a device, stream, pipe or file live in a web page, until Ctrl-C."""
+    gputm.preview(source, **options)
+
+
+@click.command(epilog="\b\nExample:\n  gputm devices")
+@flags.as_json
+def devices(as_json: bool) -> None:
+    """List capture devices, and their modes where the system tells them."""
+    from gputm.media.devices import list_devices
+
+    found = list_devices()
+    if as_json:
+        print_json({"devices": list(map(asdict, found))})
+        return
+    for device in found:
+        for line in (f"{device.source}  {device.description}", *(f"    {mode}" for mode in device.modes)):
+            click.echo(printable(line))
+    if not found:
+        click.echo("No capture device was found. For DeckLink cards, pipe from ffmpeg: gputm preview -")

@@ -1,0 +1,148 @@
+"""Draws the newest frame in a thread of its own. Viewers only ever take what it has finished."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gputm.backends.base import Backend
+from gputm.colour.description import SRGB, Colour
+from gputm.errors import Error
+from gputm.media import jpeg
+from gputm.media.prepare import Preparation
+from gputm.media.stills import writing
+from gputm.picture import Format, Layout
+from gputm.pipeline.plan import plan_upright
+from gputm.viewer import scopes
+from gputm.viewer.feed import Arrival
+from gputm.viewer.live_mapper import LiveMapper, Settings
+from gputm.viewer.meter import Meter
+
+_EXTRAS_SECONDS = 1.5  # the wipe and the levels are made for this long after a viewer last asked for them
+_SNAPSHOT = Format(Layout(8, interleaved=3), SRGB)
+
+
+@dataclass(frozen=True, slots=True)
+class Drawn:
+    header: dict[str, Any]
+    blobs: dict[str, bytes]
+    colour: Colour
+
+
+class Display:
+    def __init__(
+        self, backend: Backend, settings: Settings, size: str, threads: int, notify: Callable[[str], None]
+    ) -> None:
+        self._backend, self.settings, self._size, self._notify = backend, settings, size, notify
+        self._live = LiveMapper(backend, jpeg.FORMAT, threads)
+        self._jpeg = jpeg.JpegEncoder()
+        self._changed, self._drawing = threading.Condition(), threading.Lock()
+        self._is_waiting = self._redraw = self._stopped = False
+        self._extras_until = {"wipe": 0.0, "levels": 0.0}
+        self.arrival: Arrival | None = None
+        self.drawn: Drawn | None = None
+        self.failure = ""
+        self.meter = Meter()
+        self.on_drawn: Callable[[], None] = lambda: None
+        self._thread = threading.Thread(target=self._run, name="gputm-display", daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        with self._changed:
+            self._stopped = True
+            self._changed.notify()
+        self._thread.join()
+
+    def show(self, arrival: Arrival) -> None:
+        """The newest frame wins."""
+        with self._changed:
+            self.meter.dropped += self._is_waiting
+            self.arrival, self._is_waiting = arrival, True
+            self._changed.notify()
+
+    def redraw(self, settings: Settings | None = None) -> None:
+        with self._changed:
+            self.settings, self._redraw = settings or self.settings, True
+            self._changed.notify()
+
+    def want(self, extra: str) -> None:
+        was_wanted = self._extras_until[extra] > time.perf_counter()
+        self._extras_until[extra] = time.perf_counter() + _EXTRAS_SECONDS
+        if not was_wanted:
+            self.redraw()
+
+    def probe(self, x: float, y: float) -> dict[str, Any] | None:
+        with self._drawing:
+            if not self.drawn or self.failure:
+                return None
+            live, look = self._live, self._drawn_settings.look
+            if live.source.colour.kind == "sdr":
+                return scopes.probe(live.source, look.metering, None, 0, x, y)
+            grid, _ = live.mapper.curves(live.seen, look)
+            return scopes.probe(live.source, look.metering, self._backend.on_host(grid.gains), grid.blocks_per_px, x, y)
+
+    def snapshot(self) -> bytes | None:
+        """A PNG of the frame on show, at its full size and under the curves that it is shown with."""
+        with self._drawing:
+            if not self.drawn or self.failure:
+                return None
+            arrival, settings, live = self._drawn_arrival, self._drawn_settings, self._live
+            whole = live.prepared(arrival, _preparation(arrival, None, settings), settings.overrides)
+            shown = live.mapper.render(replace(whole, colour=live.seen.colour), settings.look, _SNAPSHOT)
+        return writing.encode(np.dstack(shown.finished().channels), "png")
+
+    def _run(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._stopped or self._is_waiting or (self._redraw and self.arrival))
+                if self._stopped:
+                    return
+                arrival, settings, is_new = self.arrival, self.settings, self._is_waiting
+                self._is_waiting = self._redraw = False
+            assert arrival
+            try:
+                with self._drawing:
+                    self.drawn, self.failure = self._draw(arrival, settings), ""
+                    self._drawn_arrival, self._drawn_settings = arrival, settings
+            except Exception as error:  # another frame or setting may work, so the page shows it and this goes on
+                self.failure = str(error) if isinstance(error, Error) else f"The frame cannot be drawn: {error!r}"
+                self._notify(self.failure)
+                continue
+            if is_new:
+                self.meter.count(arrival.read_at)
+            self.on_drawn()
+
+    def _draw(self, arrival: Arrival, settings: Settings) -> Drawn:
+        live, look, now = self._live, settings.look, time.perf_counter()
+        picture = live.map(arrival, _preparation(arrival, self._size, settings), settings)
+        colour, blobs = live.source.colour, {"picture": self._jpeg.encode(picture)}
+        header: dict[str, Any] = {
+            "serial": self.drawn.header["serial"] + 1 if self.drawn else 1,
+            "width": picture.width,
+            "height": picture.height,
+            "position": arrival.position_seconds,
+            "unit": "units" if colour.kind == "scene" else "nits",
+            "nits_per_unit": colour.nits_per_unit,
+            "histogram": None,
+            "curve": None,
+            "levels": None,
+        }
+        if colour.kind != "sdr":
+            scene = live.mapper.scene(live.seen, look)
+            header |= scopes.histogram_and_curve(scene, look.anchor(scene))
+        if self._extras_until["wipe"] > now:
+            blobs["wipe"] = self._jpeg.encode(live.mapper.render(live.seen, replace(look, detail=0), jpeg.FORMAT))
+        if self._extras_until["levels"] > now:
+            levels = scopes.levels(self._backend, live.source)
+            header["levels"], blobs["levels"] = {"width": levels.shape[1], "height": len(levels)}, levels.tobytes()
+        return Drawn(header, blobs, colour)
+
+
+def _preparation(arrival: Arrival, size: str | None, settings: Settings) -> Preparation:
+    """From the frame's own size, which may change."""
+    frame = arrival.timed.frame
+    geometry = replace(arrival.contents.video.geometry, width=frame.width, height=frame.height)
+    return replace(plan_upright(geometry, size, lambda _: None)[0], sensor=settings.overrides.sensor)
