@@ -99,7 +99,8 @@ def test_a_part_with_the_pixel_filter_has_the_pixels_of_the_whole(tmp_path):
 
 
 VERSION_1 = {
-    "format": "gputm-look", "version": 1, "operator": "multicurve", "parameters": {"white_nits": 200, "noise_codes": 3.5},
+    "format": "gputm-look", "version": 1, "operator": "multicurve",
+    "parameters": {"white_nits": 200, "noise_codes": 3.5},
     "brightness": 0.1, "shadows": 0.5, "detail": 1.4, "saturation": 1.15, "smoothing": 0.5, "exposure": "auto",
     "temporal": "statistics", "enhance": False,
 }  # fmt: skip
