@@ -1,7 +1,8 @@
 """What every back end does."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +26,11 @@ class Backend(ABC):
     @property
     def gpu(self) -> Gpu | None:
         return None
+
+    @contextmanager
+    def timing_stages(self) -> Iterator[dict[str, list[float]]]:
+        """After the block, the dict holds each stage's seconds on the card, if there is one."""
+        yield {}
 
     def on_host(self, gains: Any) -> Floats:
         return gains

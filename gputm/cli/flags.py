@@ -32,9 +32,11 @@ def _pairs(_context: click.Context, _flag: click.Parameter, given: tuple[str, ..
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 overwrite = click.option("-y", "--overwrite", is_flag=True, help="Replace the output if it exists.")
 
+device = click.option("--device", type=int, metavar="N", help="The NVIDIA card to use.  [default: 0]")
+
 engine = _group(
     click.option("--backend", type=click.Choice(choices.BACKENDS), default="auto", help="[default: the fastest]"),
-    click.option("--device", type=int, metavar="N", help="The NVIDIA card to use.  [default: 0]"),
+    device,
     click.option("--threads", type=int, metavar="N", help="Threads for each stage.  [default: one a core]"),
 )
 

@@ -8,6 +8,7 @@ from typing import NoReturn
 
 import click
 
+from gputm.cli.bench import bench
 from gputm.cli.compare import compare
 from gputm.cli.convert import convert
 from gputm.cli.demo import demo
@@ -35,7 +36,7 @@ def gputm() -> None:
     """Tone map HDR video to SDR, with a curve for every block of the picture."""
 
 
-for command in (convert, preview, info, compare, look, devices, demo, doctor):
+for command in (convert, preview, info, compare, look, devices, bench, demo, doctor):
     gputm.add_command(command)
 
 

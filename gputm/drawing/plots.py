@@ -39,3 +39,19 @@ def curve_over_histogram(scene: Scene, light: Floats, width: int) -> Rgb:
     cv2.fillPoly(canvas, [outline], _FILL, cv2.LINE_AA)
     cv2.polylines(canvas, [points(BINS, light_to_bt1886(light))], False, _LINE, 2, cv2.LINE_AA)
     return canvas
+
+
+def bars(groups: dict[str, list[tuple[str, float]]], unit: str, highlighted: str) -> Rgb:
+    """Groups side by side, each on its own scale from zero."""
+    group_px, label_px, value_px, row_px, most_rows = 480, 130, 84, 24, 7
+    canvas = np.full((row_px * (most_rows + 1), group_px * len(groups), 3), BACKGROUND, np.uint8)
+    for column, (name, values) in enumerate(groups.items()):
+        left, most = column * group_px + 12, max(value for _, value in values)
+        text(canvas, name, left, 16, 0.5, _FAINT)
+        for row, (label, value) in enumerate(values, 1):
+            right = left + label_px + round((group_px - label_px - value_px - 12) * value / most)
+            colour = _LINE if label == highlighted else _FILL
+            cv2.rectangle(canvas, (left + label_px, row * row_px + 3), (right, (row + 1) * row_px - 3), colour, -1)
+            text(canvas, label, left, row * row_px + 17)
+            text(canvas, f"{value:.0f} {unit}", right + 6, row * row_px + 17)
+    return canvas

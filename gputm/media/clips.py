@@ -21,11 +21,11 @@ def hdr10_frame(picture: Picture, index: int, fps: int) -> av.VideoFrame:
     return frame
 
 
-def write_hdr10(path: Path, pictures: Iterable[Picture], fps: int) -> None:
+def write_hdr10(path: Path, pictures: Iterable[Picture], fps: int, crf: int = 14) -> None:
     """HEVC in MP4."""
     with av.open(f"file:{path}", "w", format="mp4") as output:
         stream = output.add_stream(
-            "libx265", fps, {"crf": "14", "preset": "superfast", "x265-params": "log-level=none"}
+            "libx265", fps, {"crf": str(crf), "preset": "superfast", "x265-params": "log-level=none"}
         )
         assert isinstance(stream, av.VideoStream)
         context = stream.codec_context

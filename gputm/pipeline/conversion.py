@@ -51,8 +51,10 @@ def plan_file(source: Place, destination: Place, options: ConvertOptions, notice
         return make_plan(footage.contents(), destination, options, notices)
 
 
-def convert_file(source: Place, destination: Place, options: ConvertOptions, progress: Progress | None) -> Result:
-    started, notices = time.perf_counter(), Notices()
+def convert_file(
+    source: Place, destination: Place, options: ConvertOptions, progress: Progress | None, quiet: bool = False
+) -> Result:
+    started, notices = time.perf_counter(), Notices(logged=not quiet)
     _check_places(source, destination, options)
     live = isinstance(source, Stream) and source.is_real_time
     is_piped = isinstance(source, Stream) and source.kind == "pipe"

@@ -72,7 +72,8 @@ class CudaBackend(Backend):
             for target, plane in zip(buffers.carve(staging, *size), picture.planes or picture.channels, strict=True):
                 np.copyto(target, plane)
             memory = cupy.empty(staging.size, np.uint8)
-            _copy(memory, staging, self._upload)
+            with self._upload.stage("upload"):
+                _copy(memory, staging, self._upload)
             uploaded = self._upload.mark(staging, memory)
         return _carved(memory, picture, Format(layout, picture.colour), *size[1:], uploaded)
 
@@ -87,13 +88,14 @@ class CudaBackend(Backend):
             summary = self._scratch(get_ident(), "summary", 4 * records.SUMMARY_SIZE)
             on_host = cupyx.empty_pinned(records.SUMMARY_SIZE, np.int32)
             source = self._source(picture, metering, span_px)
-            self._kernel("measure_cells", picture.layout)(
-                (_divide_up(cell_columns, 16), cell_rows), (64,), (*source, cells, summary)
-            )
-            self._kernel("count_blocks")(
-                (columns, rows), (64,), (cells, np.int32(cell_rows), np.int32(cell_columns), blocks, summary)
-            )
-            _copy(on_host, summary, self._compute)
+            with self._compute.stage("analyse"):
+                self._kernel("measure_cells", picture.layout)(
+                    (_divide_up(cell_columns, 16), cell_rows), (64,), (*source, cells, summary)
+                )
+                self._kernel("count_blocks")(
+                    (columns, rows), (64,), (cells, np.int32(cell_rows), np.int32(cell_columns), blocks, summary)
+                )
+                _copy(on_host, summary, self._compute)
             counted = self._compute.mark(picture, source, cells, blocks, summary, on_host)
 
         def histograms() -> Histograms:
@@ -110,9 +112,10 @@ class CudaBackend(Backend):
             blended = self._scratch(get_ident(), "blended", 4 * rows * columns * 3 * _KNOTS)
             gains = cupy.empty((rows, columns, _KNOTS), np.float32)
             neighbours = _opaque(records.neighbours([frame.data.ptr for frame in blocks], now, nearness))
-            self._kernel("blend")((rows * columns,), (3 * _KNOTS,), (neighbours, settings, blended))
-            on_device, staging = _send(np.asarray(table, np.float32), self._compute)
-            self._kernel("adapt_curves")((columns, rows), (3 * _KNOTS,), (blended, settings, on_device, gains))
+            with self._compute.stage("curves"):
+                self._kernel("blend")((rows * columns,), (3 * _KNOTS,), (neighbours, settings, blended))
+                on_device, staging = _send(np.asarray(table, np.float32), self._compute)
+                self._kernel("adapt_curves")((columns, rows), (3 * _KNOTS,), (blended, settings, on_device, gains))
             self._compute.mark(blocks, blended, gains, on_device, staging)
         return gains
 
@@ -127,11 +130,12 @@ class CudaBackend(Backend):
             result = _carved(memory, picture, output, *size)
             source = self._source(picture, metering)
             settings = map(_opaque, (records.grid_shape(grid), records.finish(finish), records.encoding(output)))
-            self._kernel("apply", picture.layout, output.layout)(
-                (_divide_up(size[0], 128), _divide_up(size[1], 16)),
-                (16, 8),
-                (*source, gains, *settings, _planes(result)),
-            )
+            with self._compute.stage("apply"):
+                self._kernel("apply", picture.layout, output.layout)(
+                    (_divide_up(size[0], 128), _divide_up(size[1], 16)),
+                    (16, 8),
+                    (*source, gains, *settings, _planes(result)),
+                )
             mapped = self._compute.mark(picture, source, gains, staging, memory)
             return self._deliver(replace(result, ready=mapped), memory, output)
 
@@ -167,6 +171,20 @@ class CudaBackend(Backend):
                 (_divide_up(width, 128), height, 3), (128,), (_planes(picture), _planes(result), top_code)
             )
             return replace(result, ready=self._compute.mark(picture, memory))
+
+    @contextmanager
+    def timing_stages(self) -> Iterator[dict[str, list[float]]]:
+        seconds: dict[str, list[float]] = {}
+        queues = self._upload, self._compute, self._download
+        for queue in queues:
+            queue.timed = []
+        yield seconds
+        with self.current():
+            for queue in queues:
+                queue.drain()
+                for name, start, end in queue.timed or ():
+                    seconds.setdefault(name, []).append(cupy.cuda.get_elapsed_time(start, end) / 1000)
+                queue.timed = None
 
     def on_host(self, gains: Any) -> Floats:
         with self.current():
@@ -227,7 +245,8 @@ class CudaBackend(Backend):
             return picture
         on_host = cupyx.empty_pinned(memory.size, np.uint8)
         self._download.after(picture.ready)
-        _copy(on_host, memory, self._download)
+        with self._download.stage("download"):
+            _copy(on_host, memory, self._download)
         return _carved(on_host, picture, output, picture.width, picture.height, self._download.mark(memory, on_host))
 
     def _kernel(self, name: str, *layouts: Layout) -> Any:

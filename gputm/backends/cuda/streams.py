@@ -2,6 +2,8 @@
 
 import threading
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import cupy
@@ -22,10 +24,18 @@ class Queue:
         self._in_flight: deque[tuple[Any, tuple[object, ...]]] = deque()
         self._depth = depth
         self._lock = threading.Lock()
+        self.timed: list[tuple[str, Any, Any]] | None = None  # a stage's name, start and end, for the benchmark
 
     def after(self, event: Any) -> None:
         if event is not None:
             self.stream.wait_event(event)
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        start = self.timed is not None and self.stream.record()
+        yield
+        if self.timed is not None:
+            self.timed.append((name, start, self.stream.record()))
 
     def mark(self, *used: object) -> Any:
         """An event for the work queued so far, which uses `used`. This also stops the host from running far ahead."""

@@ -1,0 +1,148 @@
+"""Measures one combination of size, back end, operator, threads and streams. Each round takes everything in turn."""
+
+import subprocess
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gputm.backends.base import Backend
+from gputm.bench import peers
+from gputm.bench.material import Material
+from gputm.bench.measure import Measure, intervals, watching_memory
+from gputm.colour.description import SDR_VIDEO
+from gputm.media import plain
+from gputm.picture import Format, Layout
+from gputm.pipeline.conversion import convert_file
+from gputm.pipeline.mapper import Mapper, map_pictures
+from gputm.pipeline.options import ConvertOptions
+from gputm.pipeline.stages import Stage
+
+_OUTPUT = Format(Layout(8, chroma_shift=(1, 1)), SDR_VIDEO)
+_SOFTWARE_VULKAN_FRAMES = 4
+
+
+class Case:
+    def __init__(
+        self, material: Material, options: ConvertOptions, streams: int, folder: Path, notify: Callable[[str], None]
+    ) -> None:
+        self._material, self._streams, self._folder, self._count = material, streams, folder, len(material.pictures)
+        self._backends = [options.start_backend(notify) for _ in range(streams)]
+        self._look, self._threads = options.chosen_look(), options.thread_count()
+        # The encoder is the peers', even where NVENC would be chosen.
+        self._options = replace(
+            options,
+            backend=self._backends[0].name,
+            encoder="libx264",
+            preset=peers.PRESET,
+            crf=peers.CRF,
+            frames=self._count,
+            overwrite=True,
+        )
+        self._measures: dict[tuple[str, str], Measure] = {}
+        self._peer_notes = {peer: peers.try_out(peer, material) for peer in peers.PEERS}
+
+    def run(self, rounds: int) -> dict[str, Any]:
+        for backend in self._backends:  # warm up: compile, and fill the pools
+            self._map(backend, 3)
+        for _ in range(rounds):
+            self._stages()
+            self._in_streams("mapper", "gputm", lambda stream: self._map(self._backends[stream], self._count))
+            self._in_streams("mapper", "copy", lambda _: self._copy(), "the limit")
+            self._peers("mapper", peers.filter_seconds)
+            self._in_streams("end-to-end", "gputm", self._convert)
+            self._in_streams("end-to-end", "transcode", lambda _: self._transcode(), "the limit: no tone mapping")
+            self._peers("end-to-end", peers.convert_seconds)
+        rows = [measure.figures(float(self._material.rate)) for measure in self._measures.values()]
+        first, backend = self._material.pictures[0], self._backends[0]
+        return {
+            "size": f"{first.width}x{first.height}",
+            "backend": backend.name,
+            "hardware": backend.detail,
+            "operator": self._look.operator,
+            "threads": self._threads,
+            "streams": self._streams,
+            "frames": self._count,
+            "limiting_stage": min((row for row in rows if row["group"] == "stage"), key=lambda row: row["fps"])["name"],
+            "measures": rows,
+        }
+
+    def _measure(self, group: str, name: str, note: str = "") -> Measure:
+        return self._measures.setdefault((group, name), Measure(group, name, note))
+
+    def _in_streams(self, group: str, name: str, work: Callable[[int], list[float]], note: str = "") -> None:
+        measure = self._measure(group, name, note)
+        with watching_memory(measure), ThreadPoolExecutor(self._streams) as pool:
+            started = time.perf_counter()
+            frame_seconds = [seconds for stream in pool.map(work, range(self._streams)) for seconds in stream]
+            measure.round_fps.append(len(frame_seconds) / (time.perf_counter() - started))
+        measure.frame_seconds += frame_seconds
+
+    def _peers(self, group: str, seconds_a_frame: Callable[..., float]) -> None:
+        for peer, note in self._peer_notes.items():
+            measure = self._measure(group, peer.name, note)
+            if not note.startswith("missing"):
+                frames = min(self._count, _SOFTWARE_VULKAN_FRAMES) if note else self._count
+                try:
+                    seconds = seconds_a_frame(peer, self._material, frames, self._threads, self._streams, measure)
+                    measure.round_fps.append(self._streams / seconds)
+                except subprocess.CalledProcessError:
+                    measure.note = "missing: it fails on this input"
+
+    def _map(self, backend: Backend, count: int) -> list[float]:
+        return intervals(
+            each.finished() for each in map_pictures(backend, self._material.pictures[:count], self._look, _OUTPUT)
+        )
+
+    def _copy(self) -> list[float]:
+        targets = [channel.copy() for channel in self._material.pictures[0].channels]
+        return intervals(list(map(np.copyto, targets, picture.channels)) for picture in self._material.pictures)
+
+    def _convert(self, stream: int) -> list[float]:
+        stamps = [time.perf_counter()]
+        convert_file(
+            self._material.file,
+            self._folder / f"{stream}.mkv",
+            self._options,
+            lambda *_: stamps.append(time.perf_counter()),
+            quiet=True,
+        )
+        return np.diff(stamps).tolist()
+
+    def _transcode(self) -> list[float]:
+        with Stage("decode", plain.to_8_bits(plain.decode(self._material.file, self._count, self._threads))) as frames:
+            return intervals(plain.encode(frames, self._material.rate, peers.PRESET, peers.CRF, self._threads))
+
+    def _stages(self) -> None:
+        """Each alone, for one stream."""
+        material, backend = self._material, self._backends[0]
+        with watching_memory(decoding := self._measure("stage", "decode")):
+            decoding.add(intervals(plain.decode(material.file, self._count, self._threads)))
+
+        names = ("upload", "analyse", "curves", "apply", "download") if backend.gpu else ("analyse", "curves", "apply")
+        measures = {name: self._measure("stage", name, backend.detail if backend.gpu else "") for name in names}
+        mapper, look, mapped = Mapper(backend, self._look.metering), self._look, []
+        on_host: dict[str, list[float]] = {name: [] for name in ("analyse", "curves", "apply")}
+        with watching_memory(*measures.values()), backend.timing_stages() as on_card:
+            for picture in material.pictures:
+                picture = backend.gpu.admit(picture) if backend.gpu else picture
+                stamps = [time.perf_counter()]
+                mapper.push(picture)
+                stamps.append(time.perf_counter())
+                mapper.forget_before(picture.ticks, look)
+                curves = mapper.curves(picture, look)
+                stamps.append(time.perf_counter())
+                mapped.append(backend.apply(picture, look.metering, *curves, _OUTPUT).finished())
+                for seconds, taken in zip(on_host.values(), np.diff([*stamps, time.perf_counter()]), strict=True):
+                    seconds.append(taken)
+        for name, measure in measures.items():
+            measure.add(on_card.get(name) or on_host[name])
+
+        with watching_memory(encoding := self._measure("stage", "encode", f"libx264 {peers.PRESET}")):
+            encoding.add(
+                intervals(plain.encode(plain.as_frames(mapped), material.rate, peers.PRESET, peers.CRF, self._threads))
+            )

@@ -1,0 +1,71 @@
+"""Frame times and peak memory."""
+
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import psutil
+
+
+@dataclass(slots=True)
+class Measure:
+    """One thing, measured over several rounds."""
+
+    group: str  # stage, mapper or end-to-end
+    name: str
+    note: str = ""
+    round_fps: list[float] = field(default_factory=list)
+    frame_seconds: list[float] = field(default_factory=list)
+    peak_bytes: int = 0
+
+    def add(self, frame_seconds: list[float]) -> None:
+        self.frame_seconds += frame_seconds
+        self.round_fps.append(len(frame_seconds) / max(sum(frame_seconds), 1e-9))
+
+    def figures(self, rate: float) -> dict[str, Any]:
+        """None where there is no figure: a peer that is missing, or the frame times of another process."""
+        fps = float(np.median(self.round_fps)) if self.round_fps else None
+        median, worst = np.percentile(self.frame_seconds, [50, 99]) * 1000 if self.frame_seconds else (None, None)
+        values = {
+            "fps": fps,
+            "real_time": fps and fps / rate,
+            "median_ms": median,
+            "p99_ms": worst,
+            "peak_memory_mb": self.peak_bytes / 1e6 or None,
+        }
+        rounded = {key: value and round(float(value), 2) for key, value in values.items()}
+        return {"group": self.group, "name": self.name, **rounded, "note": self.note}
+
+
+def intervals(results: Iterable[object]) -> list[float]:
+    """The time that each result took to come."""
+    stamps = [time.perf_counter(), *(time.perf_counter() for _ in results)]
+    return np.diff(stamps).tolist()
+
+
+@contextmanager
+def watching_memory(*measures: Measure, pid: int | None = None) -> Iterator[None]:
+    """Samples the process's resident size."""
+    done = threading.Event()
+
+    def watch() -> None:
+        with suppress(psutil.Error):  # the process has ended
+            process = psutil.Process(pid)
+            while True:
+                size = process.memory_info().rss
+                for measure in measures:
+                    measure.peak_bytes = max(measure.peak_bytes, size)
+                if done.wait(0.05):
+                    return
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        done.set()
+        watcher.join()

@@ -1,0 +1,135 @@
+"""The tone mapping filters of an installed FFmpeg."""
+
+import re
+import shutil
+import subprocess
+import time
+from dataclasses import dataclass
+
+from gputm.bench.material import Material
+from gputm.bench.measure import Measure, watching_memory
+
+PRESET, CRF = "veryfast", 20
+_TO_SDR = "t=bt709:m=bt709:p=bt709"
+
+
+@dataclass(frozen=True, slots=True)
+class Peer:
+    name: str
+    chain: str
+    device: str | None = None
+
+
+PEERS = (
+    Peer(
+        "zscale+tonemap",
+        "zscale=t=linear:npl=100,format=gbrpf32le,zscale=p=bt709,tonemap=hable:desat=0,"
+        "zscale=t=bt709:m=bt709:r=tv,format=yuv420p",
+    ),
+    Peer("tonemapx", f"tonemapx=tonemap=bt2390:{_TO_SDR}:format=yuv420p"),
+    Peer(
+        "libplacebo",
+        "libplacebo=colorspace=bt709:color_primaries=bt709:color_trc=bt709:range=tv:format=yuv420p",
+        "vulkan",
+    ),
+    Peer(
+        "tonemap_opencl",
+        f"format=p010,hwupload,tonemap_opencl=tonemap=hable:{_TO_SDR}:format=nv12,hwdownload,format=nv12",
+        "opencl",
+    ),
+    Peer("tonemap_cuda", "format=p010,hwupload,tonemap_cuda=format=yuv420p,hwdownload,format=yuv420p", "cuda"),
+)
+NO_FILTER = Peer("none", "null")
+
+
+def version() -> str | None:
+    if not shutil.which("ffmpeg"):
+        return None
+    return subprocess.run(["ffmpeg", "-version"], capture_output=True, text=True).stdout.partition(" Copyright")[0]
+
+
+def try_out(peer: Peer, material: Material) -> str:
+    """A note that starts with "missing" if the peer does not run."""
+    if not shutil.which("ffmpeg"):
+        return "missing: there is no ffmpeg"
+    done = subprocess.run(
+        [*_filtering(peer, material, 1, 1), "-v", "verbose"], capture_output=True, text=True, errors="replace"
+    )
+    if done.returncode:
+        lacks_filter = re.search("No such filter|Filter not found", done.stderr)
+        return (
+            "missing: not in this ffmpeg"
+            if lacks_filter or not peer.device
+            else f"missing: it does not start on {peer.device}"
+        )
+    chosen = re.search(r"(Device \d+ selected|Using device):? .*", done.stderr)
+    is_software = re.search("llvmpipe|lavapipe|SwiftShader", chosen[0] if chosen else done.stderr)
+    return "software Vulkan driver" if is_software and peer.device == "vulkan" else ""
+
+
+def filter_seconds(peer: Peer, material: Material, frames: int, threads: int, streams: int, measure: Measure) -> float:
+    """For each frame. Starting up and reading are measured in runs without the filter, and taken off."""
+
+    def run(each: Peer, count: int) -> float:
+        return _seconds(
+            _filtering(each, material, count, threads), streams, measure if each is peer else Measure("", "")
+        )
+
+    if peer.device and frames > 1:  # a device's start-up is long, and only a run with the filter has it
+        return max(run(peer, frames) - run(peer, 1) - run(NO_FILTER, frames) + run(NO_FILTER, 1), 1e-6) / (frames - 1)
+    return max(run(peer, frames) - run(NO_FILTER, frames), 1e-6) / frames
+
+
+def convert_seconds(peer: Peer, material: Material, frames: int, threads: int, streams: int, measure: Measure) -> float:
+    """For each frame, less the time that ffmpeg takes to load, since gputm is loaded already."""
+    encoding = ["-c:v", "libx264", "-preset", PRESET, "-crf", str(CRF), "-threads", str(threads), "-an", "-sn"]
+    command = [
+        *_start(peer, threads),
+        "-i",
+        f"file:{material.file}",
+        "-vf",
+        peer.chain,
+        "-frames:v",
+        str(frames),
+        *encoding,
+        "-f",
+        "null",
+        "-",
+    ]
+    return (
+        max(_seconds(command, streams, measure) - _seconds(["ffmpeg", "-version"], streams, Measure("", "")), 1e-6)
+        / frames
+    )
+
+
+def _start(peer: Peer, threads: int) -> list[str]:
+    device = ["-init_hw_device", f"{peer.device}=peer", "-filter_hw_device", "peer"] if peer.device else []
+    return ["ffmpeg", "-nostdin", *device, "-filter_threads", str(threads), "-threads", str(threads)]
+
+
+def _filtering(peer: Peer, material: Material, frames: int, threads: int) -> list[str]:
+    first = material.pictures[0]
+    transfer = "smpte2084" if first.colour.transfer == "pq" else "arib-std-b67"
+    tags = f"setparams=color_trc={transfer}:color_primaries=bt2020:colorspace=bt2020nc:range=tv"
+    source = [
+        "-f",
+        "rawvideo",
+        "-pix_fmt",
+        material.pixel_format,
+        "-s",
+        f"{first.width}x{first.height}",
+        "-i",
+        f"file:{material.raw}",
+    ]
+    return [*_start(peer, threads), *source, "-vf", f"{tags},{peer.chain}", "-frames:v", str(frames), "-f", "null", "-"]
+
+
+def _seconds(command: list[str], streams: int, measure: Measure) -> float:
+    started = time.perf_counter()
+    jobs = [subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) for _ in range(streams)]
+    with watching_memory(measure, pid=jobs[0].pid):
+        statuses = [job.wait() for job in jobs]
+        seconds = time.perf_counter() - started
+    if any(statuses):
+        raise subprocess.CalledProcessError(max(statuses), command)
+    return seconds

@@ -1,0 +1,77 @@
+"""A benchmark as a table, as a plot, and against an earlier one."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from gputm.bench.run import FORMAT, VERSION
+from gputm.drawing import plots, sheet
+from gputm.errors import UsageError
+from gputm.pipeline import stored
+
+Fields = dict[str, Any]
+
+_SETTINGS = ("size", "backend", "operator", "threads", "streams")
+_COLUMNS = {
+    "fps": "fps",
+    "real_time": "× real time",
+    "median_ms": "median ms",
+    "p99_ms": "99 % ms",
+    "peak_memory_mb": "peak MB",
+}
+_REGRESSION = 0.9
+
+
+def title(case: Fields) -> str:
+    return "{size}, {backend} ({hardware}), {operator}, threads {threads}, streams {streams}".format(**case)
+
+
+def table(case: Fields) -> Iterator[str]:
+    yield title(case)
+    yield f"{'':28}" + "".join(f"{heading:>12}" for heading in _COLUMNS.values())
+    ours = {row["group"]: row["fps"] for row in case["measures"] if row["name"] == "gputm"}
+    for row in case["measures"]:
+        cells = "".join(f"{'-':>12}" if row[key] is None else f"{row[key]:12.1f}" for key in _COLUMNS)
+        is_other = row["fps"] and row["group"] in ours and row["name"] != "gputm"
+        notes = [f"gputm is {ours[row['group']] / row['fps']:.2f}× this" if is_other else "", row["note"]]
+        if (change := row.get("change")) is not None:
+            notes.append(f"{change - 1:+.0%} against the earlier run{': a regression' * (change < _REGRESSION)}")
+        yield f"{row['group']:12}{row['name']:16}{cells}  {'; '.join(filter(None, notes))}".rstrip()
+    yield f"The limiting stage is {case['limiting_stage']}."
+
+
+def earlier_fps(path: Path) -> dict[tuple[object, ...], float]:
+    try:
+        cases = stored.read(path, FORMAT, VERSION)["cases"]
+        return {_key(case, row): float(row["fps"]) for case in cases for row in case["measures"] if row["fps"]}
+    except (KeyError, TypeError, ValueError) as error:
+        if isinstance(error, UsageError):
+            raise
+        raise UsageError(f"{path} lacks some of a benchmark's figures. Make it again with --json.") from None
+
+
+def add_changes(case: Fields, earlier: dict[tuple[object, ...], float]) -> bool:
+    """Gives each row its fps over the earlier one. Returns whether there was any to compare with."""
+    matched = [row for row in case["measures"] if row["fps"] and _key(case, row) in earlier]
+    for row in matched:
+        row["change"] = round(row["fps"] / earlier[_key(case, row)], 3)
+    return bool(matched)
+
+
+def plot(path: Path, cases: list[Fields]) -> None:
+    tiles = []
+    for case in cases:
+        groups = {
+            group: [
+                (row["name"], row["fps"])
+                for row in case["measures"]
+                if row["group"] == group and row["fps"] and row["name"] != "copy"
+            ]
+            for group in ("mapper", "end-to-end")
+        }
+        tiles.append(sheet.labelled(plots.bars(groups, "fps", highlighted="gputm"), title(case)))
+    sheet.save(path, tiles, "png")
+
+
+def _key(case: Fields, row: Fields) -> tuple[object, ...]:
+    return *(case[name] for name in _SETTINGS), row["group"], row["name"]

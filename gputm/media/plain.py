@@ -1,0 +1,43 @@
+"""Decoding and encoding with no tone mapping between, as the benchmark's limit."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from fractions import Fraction
+from itertools import islice
+from pathlib import Path
+
+import av
+from av.video.reformatter import VideoReformatter
+
+from gputm.media import frames
+from gputm.media.reader import Reader
+from gputm.media.tags import Overrides
+from gputm.picture import Picture
+
+
+def decode(path: Path, count: int, threads: int) -> Iterator[av.VideoFrame]:
+    with closing(Reader(path, threads, Overrides(), lambda _: None)) as reader:
+        decoded = (getattr(item, "frame", None) for item in reader)
+        yield from islice((frame for frame in decoded if isinstance(frame, av.VideoFrame)), count)
+
+
+def to_8_bits(decoded: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+    reformatter = VideoReformatter()
+    return (reformatter.reformat(frame, format="yuv420p", threads=1) for frame in decoded)
+
+
+def as_frames(pictures: Iterable[Picture]) -> Iterator[av.VideoFrame]:
+    return (frames.to_frame(picture, "yuv420p") for picture in pictures)
+
+
+def encode(source: Iterable[av.VideoFrame], rate: Fraction, preset: str, crf: int, threads: int) -> Iterator[object]:
+    """Yields each frame's packet."""
+    encoder = av.CodecContext.create("libx264", "w")
+    encoder.time_base, encoder.pix_fmt, encoder.thread_count, encoder.thread_type = 1 / rate, "yuv420p", threads, "AUTO"
+    encoder.options = {"preset": preset, "crf": str(crf)}
+    for index, frame in enumerate(source):
+        if not index:
+            encoder.width, encoder.height = frame.width & ~1, frame.height & ~1
+        frame.pts, frame.time_base, frame.pict_type = index, 1 / rate, av.video.frame.PictureType.NONE
+        yield from encoder.encode_lazy(frame)
+    yield from encoder.encode_lazy(None)

@@ -1,0 +1,55 @@
+"""The instrument works. No test here says how fast anything is."""
+
+import json
+import os
+
+import cv2
+import pytest
+from support.clips import assert_one_line, gputm_command, need
+
+QUICK = ("--frames", 4, "--rounds", 1)
+
+
+@pytest.mark.parametrize("backend", ["cpu", pytest.param("cuda", marks=pytest.mark.cuda)])
+def test_every_stage_limit_and_peer_is_reported(tmp_path, backend):
+    need("ffmpeg")
+    done = gputm_command(
+        "bench", "--size", "128x72", "--backend", backend, *QUICK, "--json", "--plot", tmp_path / "p.png"
+    )
+    result = json.loads(done.stdout)
+    (case,) = result["cases"]
+    rows = {(row["group"], row["name"]): row for row in case["measures"]}
+    stages = [name for group, name in rows if group == "stage"]
+    on_host = ["decode", "analyse", "curves", "apply", "encode"]
+    assert stages == (on_host if backend == "cpu" else ["decode", "upload", *on_host[1:4], "download", "encode"])
+    assert case["limiting_stage"] == min(stages, key=lambda name: rows["stage", name]["fps"])
+    for key in (
+        ("stage", "apply"),
+        ("mapper", "gputm"),
+        ("mapper", "copy"),
+        ("end-to-end", "gputm"),
+        ("end-to-end", "transcode"),
+    ):
+        assert rows[key]["p99_ms"] >= rows[key]["median_ms"] and rows[key]["peak_memory_mb"] > 20
+        assert rows[key]["real_time"] == pytest.approx(rows[key]["fps"] / 30, abs=0.01)
+    assert (rows["stage", "apply"]["note"] == case["hardware"]) == (backend == "cuda")
+    assert rows["mapper", "zscale+tonemap"]["fps"] and result["hardware"]["cpu"] and result["versions"]["gputm"]
+    assert cv2.imread(str(tmp_path / "p.png")).std() > 10
+
+
+def test_a_file_in_two_streams_without_ffmpeg_against_an_earlier_run(clip, tmp_path):
+    options = {"env": {**os.environ, "PATH": ""}}
+    arguments = "bench", clip, "--streams", 2, "--backend", "cpu", *QUICK
+    earlier = json.loads(gputm_command(*arguments, "--json", **options).stdout)
+    assert (earlier["cases"][0]["size"], earlier["cases"][0]["streams"]) == ("192x108", 2)
+    earlier["cases"][0]["measures"][0]["fps"] *= 1e6
+    (tmp_path / "old.json").write_text(json.dumps(earlier))
+    lines = gputm_command(*arguments, "--against", tmp_path / "old.json", **options).stdout.splitlines()
+    assert "decode" in lines[2] and "-100% against the earlier run: a regression" in lines[2]
+    assert sum("missing: there is no ffmpeg" in line for line in lines) == 10
+
+
+def test_wrong_calls(clip, tmp_path):
+    (tmp_path / "old.json").write_text('{"format": "gputm-bench", "version": 1}')
+    assert_one_line(gputm_command("bench", "--against", tmp_path / "old.json"), 2, "lacks")
+    assert_one_line(gputm_command("bench", clip, "--size", "4k"), 2, "own size")
