@@ -9,6 +9,11 @@ namespace gputm::GPUTM_LEVEL {
 constexpr int kRunCells = 256;
 constexpr int kColumnSums = 2048;
 
+template <class Sum, class Step, class... Sample>
+inline void add_rows(Sum* __restrict sums, int width, Step step, const Sample*... rows) {
+    for (int i = 0; i < width; ++i) sums[i] += (finite_sample(rows[i * step]) + ...);
+}
+
 // The mean and the middle sample of `count` cells of one channel.
 template <class Sample>
 inline void sample_cells(const Planes& p, int c, Extent luma_rows, const Extent* cells, int count, float* means,
@@ -26,13 +31,14 @@ inline void sample_cells(const Planes& p, int c, Extent luma_rows, const Extent*
         const int end = at_most(begin + cells_at_once, count);
         const int left = cells[begin].first >> shift_x, width = (cells[end - 1].last >> shift_x) - left + 1;
         Sum sums[kColumnSums];
+        const auto row = [&](int y) { return row_of<Sample>(channel, y) + left * channel.step; };
         for (int i = 0; i < width; ++i) sums[i] = 0;
-        for (int y = rows.first; y <= rows.last; y += stride) {
-            const Sample* __restrict in = row_of<Sample>(channel, y) + left * channel.step;
-            with_step(channel.step, [&](auto step) {
-                for (int i = 0; i < width; ++i) sums[i] += finite_sample(in[i * step]);
-            });
-        }
+        with_step(channel.step, [&](auto step) {
+            int y = rows.first;
+            for (; y + 3 * stride <= rows.last; y += 4 * stride)  // four streams from memory at once
+                add_rows(sums, width, step, row(y), row(y + stride), row(y + 2 * stride), row(y + 3 * stride));
+            for (; y <= rows.last; y += stride) add_rows(sums, width, step, row(y));
+        });
         for (int i = begin; i < end; ++i) {
             const Extent columns = subsampled(cells[i], shift_x);
             Sum sum = 0;

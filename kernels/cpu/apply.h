@@ -6,6 +6,7 @@
 #include "../maths/render.h"
 #include "rows.h"
 
+#define GPUTM_INLINE __attribute__((always_inline))
 #define GPUTM_STAGE inline __attribute__((noinline))
 
 namespace gputm::GPUTM_LEVEL {
@@ -38,17 +39,36 @@ inline void prepare_apply(const ApplyJob& job) {
     }
 }
 
+// Two vectors at a time, both computed before either is stored, so that the compiler can interleave their chains.
+template <class Compute, class Keep>
+GPUTM_FN void each_vector(int count, Compute compute, Keep keep) {
+    for (int x = 0; x < count; x += 2 * kLanes) {
+        const auto first = compute(x), second = compute(x + kLanes);
+        keep(x, first);
+        keep(x + kLanes, second);
+    }
+}
+
+template <class Change>
+GPUTM_FN void change_pixels(Runs& pixels, int count, Change change) {
+    each_vector(count, [&](int x) GPUTM_INLINE { return change(pixels.get(x), x); }, [&](int x, Triple v) { pixels.set(x, v); });
+}
+
 GPUTM_STAGE void reshape_run(const Tables& tables, Runs& pixels, int count) {
-    for (int x = 0; x < count; x += kLanes) pixels.set(x, reshape(tables, pixels.get(x)));
+    change_pixels(pixels, count, [&](Triple codes, int) { return reshape(tables, codes); });
 }
 
 template <int kTransfer>
 GPUTM_STAGE void linearise_run(Decoding d, const Tables& tables, Runs& pixels, int count) {
-    for (int x = 0; x < count; x += kLanes) pixels.set(x, to_linear<kTransfer>(d, tables, pixels.get(x)));
+    change_pixels(pixels, count, [&](Triple codes, int) { return transform(d.to_signal, codes); });
+    // One channel at a time, the polynomial's terms all stay in registers.
+    for (Run& run : pixels.channel)
+        each_vector(count, [&](int x) GPUTM_INLINE { return undo_transfer<kTransfer>(d, tables, load(run.at + x)); },
+                    [&](int x, Lane linear) { store(run.at + x, linear); });
 }
 
 GPUTM_STAGE void light_run(Decoding d, Workspace& w, int count) {
-    for (int x = 0; x < count; x += kLanes) {
+    for (int x = 0; x < count + kLanes; x += kLanes) {
         const Light light = to_light(d, w.pixels.get(x));
         w.pixels.set(x, light.rgb);
         store(w.boost.at + x, light.boost_stops);
@@ -56,12 +76,12 @@ GPUTM_STAGE void light_run(Decoding d, Workspace& w, int count) {
 }
 
 GPUTM_STAGE void locate_run(Decoding d, int knots, const int* column_offsets, Workspace& w, int count) {
+    each_vector(count, [&](int x) GPUTM_INLINE { return intensity_stops(d, {w.pixels.get(x), load(w.boost.at + x)}); },
+                [&](int x, Lane stops) { store(w.stops.at + x, stops); });
     const int first_offset = column_offsets[0];
     for (int x = 0; x < count; x += kLanes) {
-        const Lane stops = intensity_stops(d, {w.pixels.get(x), load(w.boost.at + x)});
-        const Lane position = axis_position(stops, knots);
+        const Lane position = axis_position(load(w.stops.at + x), knots);
         const Ints knot = truncate(position);
-        store(w.stops.at + x, stops);
         store(w.up.at + x, position - to_lane(knot));
         store(w.offsets + x, load(column_offsets + x) - first_offset + knot + knot);
     }
@@ -82,28 +102,55 @@ GPUTM_STAGE void gain_run(const float* column_shares, Workspace& w, int count) {
         Lane quad[4];
         load_quads(w.pairs, w.offsets + x, quad);
         const Lane gain_stops = slice({quad[0], quad[1], quad[2], quad[3]}, load(column_shares + x), load(w.up.at + x));
-        store(w.gain.at + x, exp2_fast(gain_stops + load(w.boost.at + x)));
+        store(w.gain.at + x, gain_stops + load(w.boost.at + x));
     }
+    each_vector(count, [&](int x) GPUTM_INLINE { return exp2_fast(load(w.gain.at + x)); },
+                [&](int x, Lane gain) { store(w.gain.at + x, gain); });
 }
 
 GPUTM_STAGE void raise_run(float exponent, Runs& pixels, int count) {
-    for (int x = 0; x < count; x += kLanes) pixels.set(x, raise_colour(pixels.get(x), exponent));
+    change_pixels(pixels, count, [&](Triple rgb, int) { return raise_colour(rgb, exponent); });
 }
 
+// fit_display, in stages. Only the vectors for which the plain result does not suffice go through the rest.
 GPUTM_STAGE void finish_run(Finish finish, Workspace& w, int count) {
-    for (int x = 0; x < count; x += kLanes)
-        w.pixels.set(x, fit_display(finish, w.pixels.get(x), load(w.stops.at + x), load(w.gain.at + x)));
+    int* end = w.offsets;
+    for (int x = 0; x < count; x += kLanes) {
+        const Plain plain = plain_light(finish, w.pixels.get(x), load(w.stops.at + x), load(w.gain.at + x));
+        if (plain.suffices) w.pixels.set(x, plain.light);
+        else *end++ = x;
+    }
+    const auto each_other = [&](auto stage) GPUTM_INLINE {
+        for (const int* x = w.offsets; x != end; ++x) stage(*x);
+    };
+    each_other([&](int x) {
+        const Ratios ratios = to_ratios(finish, w.pixels.get(x), load(w.gain.at + x));
+        w.pixels.set(x, ratios.rgb);
+        store(w.gain.at + x, ratios.level);
+        store(w.up.at + x, ratios.brightness);
+    });
+    each_other([&](int x) {
+        const Whitening whitening = whiten(finish, load(w.gain.at + x), load(w.up.at + x), load(w.stops.at + x));
+        store(w.gain.at + x, whitening.shown);
+        store(w.up.at + x, whitening.kept);
+    });
+    each_other([&](int x) { w.pixels.set(x, into_gamut(finish, w.pixels.get(x), {load(w.gain.at + x), load(w.up.at + x)})); });
 }
 
 template <int kCurve>
 GPUTM_STAGE void encode_run(Encoding encoding, Runs& pixels, int count) {
-    for (int x = 0; x < count; x += kLanes) pixels.set(x, to_codes<kCurve>(encoding, pixels.get(x)));
+    for (Run& run : pixels.channel)
+        each_vector(count, [&](int x) GPUTM_INLINE { return to_signal<kCurve>(load(run.at + x)); },
+                    [&](int x, Lane signal) { store(run.at + x, signal); });
+    change_pixels(pixels, count, [&](Triple signal, int) { return transform(encoding.to_codes, signal); });
 }
 
 // Leaves the output codes of `count` pixels from (x, y) in w.pixels.
 inline void map_run(const ApplyJob& job, int y, int x, int count, Workspace& w) {
     const Decoding& d = job.decoding;
     read_pixels(job.source, y, x, count, w.pixels);
+    prefetch_pixels(job.source, y + 2, x, count);
+    prefetch_pixels(job.target, y + 2, x, count);
 
     if (d.reshaped) reshape_run(*job.tables, w.pixels, count);
     if (d.transfer == kRootPolynomial) linearise_run<kRootPolynomial>(d, *job.tables, w.pixels, count);
@@ -147,7 +194,7 @@ struct ChromaRow {
 inline void apply_band(const ApplyJob& job, int band) {
     const Planes& target = job.target;
     const int end = at_most((band + 1) * kBandRows, target.height), rows_together = 1 << target.chroma.shift_y;
-    Workspace w;
+    Workspace w = {};
     ChromaRow chroma[2] = {};
     for (int top = band * kBandRows; top < end; top += rows_together) {
         for (int x = 0; x < target.width; x += kRunPx) {

@@ -93,11 +93,25 @@ inline void read_pixels(const Planes& p, int y, int x, int count, Runs& out) {
     out.set(count, Triple{});
 }
 
+// The arithmetic on one run takes long enough to hide the wait for memory of a later one.
+GPUTM_FN void prefetch_pixels(const Planes& p, int y, int x, int count) {
+    if (y >= p.height) return;
+    const int sample_bytes = p.sample_type == kFloat ? 4 : p.sample_type == kWord ? 2 : 1;
+    for (int c = 0; c < 3; ++c) {
+        const Channel& channel = p.channel[c];
+        const int shift_x = c ? p.chroma.shift_x : 0, pixel_bytes = sample_bytes * channel.step;
+        const int row = c ? at_most((y >> p.chroma.shift_y) + p.chroma.shift_y, chroma_height(p) - 1) : y;
+        const char* first = row_of<char>(channel, row) + (x >> shift_x) * pixel_bytes;
+        for (int byte = 0; byte < (count >> shift_x) * pixel_bytes; byte += 64) __builtin_prefetch(first + byte, 0, 2);
+    }
+}
+
 // Dithers `count` values and stores them from column `x` of row `y`.
 inline void write_codes(const Planes& p, int c, Encoding encoding, const float* codes, int y, int x, int count) {
     alignas(64) int whole[kRunPx + kSlack];
-    for (int i = 0; i < count; i += kLanes)
-        store(whole + i, quantise(encoding, load(codes + i), (Bits)counting_from(x + i), y));
+    Bits phase = dither_phase((Bits)counting_from(x), y);
+    for (int i = 0; i < count; i += kLanes, phase += kLanes * kDitherPerColumn)
+        store(whole + i, quantise(encoding, load(codes + i), phase));
     const Channel& channel = p.channel[c];
     with_sample_type(p.sample_type, [&](auto sample) {
         using Sample = decltype(sample);

@@ -38,38 +38,71 @@ GPUTM_FN Lane soft_floor(Lane x, float width, float quarter_per_width) {
     return larger(x, t * t * quarter_per_width);
 }
 
-// Display light from 0 to 1. The colour is handled as a ratio to its largest channel, so no channel clips alone.
-GPUTM_FN Triple fit_display(const Finish& f, Triple rgb, Lane stops, Lane gain) {
+// A colour as ratios to its largest channel, so that no channel can clip alone.
+struct Ratios {
+    Triple rgb;
+    Lane level;       // the largest channel after the gain; 1 is white
+    Lane brightness;  // luminance, also as a ratio
+};
+
+GPUTM_FN Ratios to_ratios(const Finish& f, Triple rgb, Lane gain) {
     const Lane y = positive(luminance(rgb));
     const Lane grey = y * (1.0f - f.saturation);
     const Lane top = larger(largest(rgb) * f.saturation + grey, splat(1e-12f));
     const Lane per_top = 1.0f / top;
     const Lane scale = f.saturation * per_top, base = grey * per_top;
+    return {{rgb.a * scale + base, rgb.b * scale + base, rgb.c * scale + base}, top * gain, y * per_top};
+}
 
-    Lane red = rgb.a * scale + base, green = rgb.b * scale + base, blue = rgb.c * scale + base;
+struct Whitening {
+    Lane shown;  // the largest channel on the display
+    Lane kept;   // the share of the colour that does not give way to white
+};
 
-    // A channel below zero is outside the gamut. Cutting it off turns the hue, and adding white dulls the
-    // colour; a little more of the next channel turns the hue back and keeps the colour strong.
-    const Lane no_red = positive(-red), no_green = positive(-green);
-    const float width = f.floor_width, quarter = 0.25f / width;
-    red = soft_floor(red, width, quarter);
-    green = soft_floor(green, width, quarter);
-    blue = soft_floor(blue, width, quarter);
-    const Lane more_green = f.green_for_red * no_red, more_blue = f.blue_for_red * no_red + f.blue_for_green * no_green;
-
-    // What the curve cannot show as more light, an emitter shows as a whiter core. In a pure colour
-    // green leads, or fire would turn pink and blue would turn violet.
-    const Lane level = top * gain, brightness = y * per_top;
+// What the curve cannot show as more light, an emitter shows as a whiter core.
+GPUTM_FN Whitening whiten(const Finish& f, Lane level, Lane brightness, Lane stops) {
     const Lane over = soft_floor(level - 1.0f, f.ceiling_width, 0.25f / f.ceiling_width);
     const Lane heat = positive((stops - f.core_stops) * f.core_per_stop + (brightness - 1.0f) * f.core_per_darkness);
-    const Lane excess = heat * heat + f.overflow_whitening * brightness * over;
-    const Lane kept = 1.0f / (1.0f + excess);
-    const Lane purity = 1.0f - smaller(red, blue);
-    const Lane green_kept = mix(kept, kept * kept, f.green_lead * purity * purity);
+    return {smaller(level, splat(1.0f + f.ceiling_width)) - smaller(over, splat(f.ceiling_width)),
+            1.0f / (1.0f + heat * heat + f.overflow_whitening * brightness * over)};
+}
 
-    const Lane shown = smaller(level, splat(1.0f + f.ceiling_width)) - smaller(over, splat(f.ceiling_width));
-    return {shown - shown * (1.0f - red) * kept, shown - shown * (1.0f - green) * green_kept * positive(1.0f - more_green),
-            shown - shown * (1.0f - blue) * kept * positive(1.0f - more_blue)};
+// A channel below zero is outside the gamut. Cutting it off turns the hue, and adding white dulls the
+// colour; a little more of the next channel turns the hue back and keeps the colour strong.
+GPUTM_FN Triple into_gamut(const Finish& f, Triple ratios, Whitening w) {
+    const Lane no_red = positive(-ratios.a), no_green = positive(-ratios.b);
+    const Lane more_green = f.green_for_red * no_red, more_blue = f.blue_for_red * no_red + f.blue_for_green * no_green;
+    const float width = f.floor_width, quarter = 0.25f / width;
+    const Lane red_gap = 1.0f - soft_floor(ratios.a, width, quarter), green_gap = 1.0f - soft_floor(ratios.b, width, quarter),
+               blue_gap = 1.0f - soft_floor(ratios.c, width, quarter);
+
+    // As a pure colour whitens green leads, or fire would turn pink and blue would turn violet.
+    const Lane purity = larger(red_gap, blue_gap), coloured = w.shown * w.kept;
+    const Lane green_coloured = mix(coloured, coloured * w.kept, f.green_lead * purity * purity);
+    return {w.shown - coloured * red_gap, w.shown - green_coloured * green_gap * positive(1.0f - more_green),
+            w.shown - coloured * blue_gap * positive(1.0f - more_blue)};
+}
+
+// Most pixels are well inside the gamut and below the highlights, where all of the above comes to this.
+struct Plain {
+    Triple light;
+    bool suffices;  // for every lane
+};
+
+GPUTM_FN Plain plain_light(const Finish& f, Triple rgb, Lane stops, Lane gain) {
+    const Lane grey = luminance(rgb) * (1.0f - f.saturation) * gain, scale = f.saturation * gain;
+    const Triple light = {rgb.a * scale + grey, rgb.b * scale + grey, rgb.c * scale + grey};
+    const Lane top = largest(light);
+    const Lane outside = larger(f.floor_width * top - smallest(light), top - (1.0f - f.ceiling_width));
+    return {light, !any_positive(larger(outside, (stops - f.core_stops) * f.core_per_stop))};
+}
+
+// Display light from 0 to 1.
+GPUTM_FN Triple fit_display(const Finish& f, Triple rgb, Lane stops, Lane gain) {
+    const Plain plain = plain_light(f, rgb, stops, gain);
+    if (plain.suffices) return plain.light;
+    const Ratios ratios = to_ratios(f, rgb, gain);
+    return into_gamut(f, ratios.rgb, whiten(f, ratios.level, ratios.brightness, stops));
 }
 
 template <int kCurve>
@@ -88,8 +121,10 @@ GPUTM_FN float halve_chroma(float left, float centre, float right) { return 0.5f
 
 // The dither is the R2 low-discrepancy sequence over position. It has no clumps, and it is the
 // same in every frame, which encoders like and which keeps a frame independent of its number.
-GPUTM_FN Ints quantise(const Encoding& e, Lane codes, Bits x, int y) {
-    const Bits phase = x * 0xC13FA9A9u + static_cast<unsigned>(y) * 0x91E10DA5u;
+constexpr unsigned kDitherPerColumn = 0xC13FA9A9u, kDitherPerRow = 0x91E10DA5u;
+GPUTM_FN Bits dither_phase(Bits x, int y) { return x * kDitherPerColumn + static_cast<unsigned>(y) * kDitherPerRow; }
+
+GPUTM_FN Ints quantise(const Encoding& e, Lane codes, Bits phase) {
     const Lane dither = to_lane(as_signed(phase)) * (e.dither_codes / 4294967296.0f);
     return truncate(clamp(codes + dither + 0.5f, 0, e.top_code)) << e.shift_bits;
 }
