@@ -97,7 +97,7 @@ def _root_polynomial(transfer: str) -> Floats:
     signal = np.linspace(0.002, 1, 250)
     light = TO_LINEAR[transfer](signal)
     visibility = np.sqrt(light / (light + 1e-4 * light[-1]))
-    powers = np.vander(np.maximum(signal - _ROOT_KNEES[transfer], 0), _ROOT_TERMS, increasing=True)
+    powers = np.vander(np.maximum(signal, _ROOT_KNEES[transfer]), _ROOT_TERMS, increasing=True)
     design = powers * (visibility / (light / signal**2) ** 0.25)[:, None]
     weights = np.ones_like(signal)
     for _ in range(4):  # Lawson's iteration

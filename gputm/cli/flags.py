@@ -52,7 +52,7 @@ quality = _group(
         "--preset",
         type=click.Choice(choices.PRESETS),
         metavar="NAME",
-        help="Speed on x264's scale, from ultrafast to veryslow.  [default: fast]",
+        help="Speed on x264's scale, from ultrafast to veryslow.  [default: fast; faster when live]",
     ),
 )
 

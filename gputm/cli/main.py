@@ -1,7 +1,9 @@
 """The `gputm` command: its subcommands, messages and exit statuses."""
 
+import io
 import logging
 import os
+import re
 import signal
 import sys
 from typing import NoReturn
@@ -47,11 +49,14 @@ def main() -> NoReturn:
         silence_libraries()
         logging.getLogger().addHandler(logging.NullHandler())
     logging.getLogger("gputm").addHandler(NoticeHandler())
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a killed job cleans up too
+    for name in ("SIGTERM", "SIGHUP"):  # so that a killed job cleans up too, unless nohup says to go on
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
     try:
         status = gputm.main(prog_name="gputm", standalone_mode=False, windows_expand_args=False)
     except click.ClickException as error:
-        error.show()
+        error.show(shown := io.StringIO())
+        click.echo(re.sub(r"(\w+://)\S+", r"\1***", shown.getvalue()), err=True, nl=False)  # it may hold a password
         status = error.exit_code
     except (click.Abort, KeyboardInterrupt):
         say("Interrupted. No unfinished output was kept.")

@@ -15,7 +15,7 @@ from gputm.media.streams import Stream
 from gputm.picture import LONGEST_SIDE_PX
 
 _BUFFER_BYTES = 1 << 18
-_TIMEOUT_SECONDS = (10.0, 3.0)  # to open, and for each read
+_OPEN_SECONDS, _LIVE_SILENCE_SECONDS, _DOWNLOAD_SILENCE_SECONDS = 10.0, 3.0, 15.0
 _QUICK_START = {"analyzeduration": "500000", "fpsprobesize": "3"}
 _NETWORK = {"protocol_whitelist": "tcp,udp,rtp,tls,http,https,rtmp,rtmps,crypto,httpproxy", "overrun_nonfatal": "1"}
 # FFmpeg shows any text file as a video of its characters.
@@ -62,15 +62,14 @@ def open_file(path: Path, closing: ExitStack) -> InputContainer:
 def open_stream(stream: Stream, capture: Mapping[str, str], closing: ExitStack) -> InputContainer:
     try:
         if stream.kind == "pipe":
-            if sys.stdin.isatty():
-                raise Error("Standard input is a terminal. Pipe a video into gputm, or name a file.")
+            if not sys.stdin or sys.stdin.isatty():
+                raise Error("Standard input is a terminal, or closed. Pipe a video into gputm, or name a file.")
             file = closing.enter_context(open(sys.stdin.fileno(), "rb", buffering=0, closefd=False))  # noqa: SIM115
             container = av.open(file, "r", options=_QUICK_START | {"protocol_whitelist": "none"}, **pyav.LENIENT_TAGS)
         else:
             options = dict(capture) if stream.kind == "device" else _QUICK_START | _NETWORK
-            container = av.open(
-                stream.address, "r", stream.format, options, timeout=_TIMEOUT_SECONDS, **pyav.LENIENT_TAGS
-            )
+            timeout = _OPEN_SECONDS, _LIVE_SILENCE_SECONDS if stream.is_real_time else _DOWNLOAD_SILENCE_SECONDS
+            container = av.open(stream.address, "r", stream.format, options, timeout=timeout, **pyav.LENIENT_TAGS)
     except (av.FFmpegError, ValueError) as error:
         why = "it does not answer" if isinstance(error, av.ExitError) else reason(error)
         advice = (

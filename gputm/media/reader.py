@@ -15,7 +15,7 @@ from gputm.media import opening
 from gputm.media.contents import Contents
 from gputm.media.footage import ColourOf, Footage, TimedFrame, TrackPacket
 from gputm.media.probe import probe
-from gputm.media.streams import Place
+from gputm.media.streams import Place, Stream
 from gputm.media.tags import ColourReader, Overrides, Tags
 from gputm.media.timeline import Timeline
 from gputm.media.timing import from_ticks, ratio, to_ticks
@@ -154,6 +154,8 @@ class Reader(Footage):
             if isinstance(self.name, Path):
                 raise
             why = "it has sent nothing for some seconds" if isinstance(error, av.ExitError) else opening.reason(error)
+            if not cast(Stream, self.name).is_real_time:  # it has an end of its own, and this is not it
+                raise Error(f"{self.name} broke off: {why}. Check the connection and try again.") from None
             self._notify(f"{self.name} has stopped: {why}.")
             flush: av.Packet[Any] = av.Packet()
             flush.stream = self.video

@@ -25,12 +25,13 @@ class Stream:
         if self.kind != "network":
             return f"{self.format}:{self.address}" if self.format else "-"
         scheme, rest = self.address.split("://", 1)
+        rest, query, _ = rest.partition("?") if "/" in rest.partition("?")[0] else (rest, "", "")
         credentials, at, place = rest.rpartition("@")
-        place, query, _ = place.partition("?")
-        place = re.sub(r"(?i)(pass\w*|pwd|token|key)=[^&/]*", r"\1=***", place)
-        if scheme.startswith("rtmp") and place.count("/") > 1:
+        place, bare_query, _ = place.partition("?")
+        place = re.sub(r"=[^&;/]*", "=***", place)
+        if scheme.startswith("rtmp") and "/" in place:
             place = place.rpartition("/")[0] + "/***"
-        return f"{scheme}://{'***' * bool(credentials)}{at}{place}{query and '?***'}"
+        return f"{scheme}://{'***' * bool(credentials)}{at}{place}{(query or bare_query) and '?***'}"
 
     @property
     def scheme(self) -> str:
@@ -66,6 +67,8 @@ def _stream(name: str, schemes: tuple[str, ...]) -> Stream | None:
         return Stream("pipe", name)
     found = re.fullmatch(r"([A-Za-z][A-Za-z0-9+]+)(://.*)", name, re.DOTALL)
     if not found:
+        if re.match(rf"(?i)({'|'.join(schemes)}):/", name):  # as a file's name, its password would be shown
+            raise UsageError("An address needs two slashes after its scheme, as in rtsp://camera/stream.")
         return None
     if found[1].lower() not in schemes:
         raise UsageError(

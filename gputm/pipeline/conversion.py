@@ -25,6 +25,7 @@ from gputm.pipeline.notices import Notices
 from gputm.pipeline.options import ConvertOptions
 from gputm.pipeline.plan import Plan, make_plan, still_format
 from gputm.pipeline.run import paced, run
+from gputm.pipeline.stages import interruptibly
 
 # Called with the frames written so far, and with those expected in all if that is known.
 Progress = Callable[[int, int | None], None]
@@ -59,7 +60,9 @@ def convert_file(
     live = isinstance(source, Stream) and source.is_real_time
     is_piped = isinstance(source, Stream) and source.kind == "pipe"
     with explained(source), ExitStack() as stack:
-        footage = stack.enter_context(closing(options.open(source, notices, may_guess=not is_piped)))
+        footage = stack.enter_context(
+            closing(interruptibly(lambda: options.open(source, notices, may_guess=not is_piped)))
+        )
         plan = make_plan(footage.contents(), destination, options, notices, live)
         for track in plan.tracks:
             if track.reason:
@@ -129,8 +132,8 @@ def _check_places(source: Place, destination: Place, options: ConvertOptions) ->
         opening.check_readable(path)
     if isinstance(destination, Path):
         output_file.check_destination(destination, options.overwrite, *sources)
-    elif destination.kind == "pipe" and sys.stdout.isatty():
-        raise UsageError("Standard output is a terminal. Pipe it into a program, or name a file.")
+    elif destination.kind == "pipe" and (not sys.stdout or sys.stdout.isatty()):
+        raise UsageError("Standard output is a terminal, or closed. Pipe it into a program, or name a file.")
 
 
 @contextmanager

@@ -72,3 +72,9 @@ class Stage(Generic[Item]):
             with self._changed:
                 self._done = True
                 self._changed.notify_all()
+
+
+def interruptibly(work: Callable[[], Item]) -> Item:
+    """For a call that waits inside FFmpeg, where Ctrl-C would be put off or swallowed."""
+    with Stage("wait", (call() for call in [work])) as stage:
+        return next(iter(stage))

@@ -46,10 +46,14 @@ class Origin:
 
 class Feed:
     def __init__(
-        self, origin: Origin, deliver: Callable[[Arrival | Sound], None], wants_sound: Callable[[], bool]
+        self,
+        origin: Origin,
+        deliver: Callable[[Arrival | Sound], None],
+        wants_sound: Callable[[], bool],
+        notify: Callable[[str], None],
     ) -> None:
         self._origin, self._deliver, self._wants_sound = origin, deliver, wants_sound
-        self._changed = threading.Condition()
+        self._changed, self._notify = threading.Condition(), notify
         self._state, self.message = "connecting", ""
         self.paused = self._stopped = False
         self._seek_seconds: float | None = None
@@ -100,6 +104,8 @@ class Feed:
                 count, self.message = 0, str(error)
             except Exception as error:  # FFmpeg's, or anything from a caller's iterable: the page shows it
                 count, self.message = 0, f"The source failed: {opening.reason(error) or type(error).__name__}."
+            if self.message and not self._stopped:
+                self._notify(self.message)  # a rig may have no one watching its page
             if not (origin.is_file or origin.reconnects):
                 self._state = "ended"
                 return

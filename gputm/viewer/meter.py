@@ -5,6 +5,7 @@ import time
 from collections import deque
 
 _WINDOW_SECONDS = 2.0
+_LEAST_SPAN_SECONDS = 0.5  # a burst of frames is no rate
 
 
 class Meter:
@@ -20,7 +21,7 @@ class Meter:
     def figures(self) -> dict[str, float]:
         now, recent = time.perf_counter(), list(self._recent)
         fresh = [each for each in recent if each[0] > now - _WINDOW_SECONDS]
-        fps = (len(fresh) - 1) / (fresh[-1][0] - fresh[0][0]) if len(fresh) > 1 else 0.0
+        fps = (len(fresh) - 1) / max(fresh[-1][0] - fresh[0][0], _LEAST_SPAN_SECONDS) if fresh else 0.0
         latency = statistics.median(seconds for _, seconds in fresh or recent[-1:] or [(0, 0)])
         return {
             "fps": round(fps, 1),

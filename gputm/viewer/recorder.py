@@ -56,6 +56,8 @@ class Recorder:
         try:
             if first := next((item for item in items if isinstance(item, Arrival)), None):
                 self._record(first, items)
+            else:
+                self._notify(f"No frame arrived, so {self.path} was not written.")
         except Exception as error:
             self._notify(f"The recording stopped. {error if isinstance(error, Error) else repr(error)}")
         self.active = False

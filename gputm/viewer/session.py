@@ -32,7 +32,7 @@ class Session:
         settings = Settings(options.chosen_look(), options.overrides())
         self.display = Display(self._backend, settings, options.size or "720p", options.thread_count(), notices)
         self._recorder: Recorder | None = None
-        self.feed = Feed(origin, self._deliver, lambda: bool(self._recorder and self._recorder.active))
+        self.feed = Feed(origin, self._deliver, lambda: bool(self._recorder and self._recorder.active), notices)
 
     def close(self) -> None:
         self.feed.stop()
@@ -73,7 +73,7 @@ class Session:
                 "dropped": recorder.dropped if recorder else 0,
             },
             "command": self._command(settings),
-            "notices": self._notices.given[-8:],
+            "notices": [each for each in self._notices.given if not each.startswith("Using the cpu")][-8:],
         }
 
     def change_look(self, changes: Mapping[str, Any]) -> None:
@@ -108,9 +108,13 @@ class Session:
         elif active and not (recorder and recorder.active):
             path = self._next_recording()
             output_file.check_destination(path, self._options.overwrite and not recorder)
-            self._recorder = Recorder(
+            recorder = Recorder(
                 path, self._options.for_recording(), self._backend, lambda: self.display.settings, self._notices
             )
+
+            if self.feed.paused and self.display.arrival:  # no other frame is coming
+                recorder.offer(self.display.arrival)
+            self._recorder = recorder
 
     def _next_recording(self) -> Path:
         """The page never names a file."""

@@ -39,13 +39,17 @@ inline void sample_cells(const Planes& p, int c, Extent luma_rows, const Extent*
                 add_rows(sums, width, step, row(y), row(y + stride), row(y + 2 * stride), row(y + 3 * stride));
             for (; y <= rows.last; y += stride) add_rows(sums, width, step, row(y));
         });
+        const int row_count = sample_count({0, 0}, rows, stride);
+        float widths[kRunCells];
         for (int i = begin; i < end; ++i) {
             const Extent columns = subsampled(cells[i], shift_x);
             Sum sum = 0;
             for (int x = columns.first; x <= columns.last; ++x) sum += sums[x - left];
-            means[i] = static_cast<float>(sum) / static_cast<float>(sample_count(columns, rows, stride));
+            means[i] = static_cast<float>(sum);
+            widths[i] = static_cast<float>(columns.last - columns.first + 1);
             points[i] = static_cast<float>(finite_sample(middle_row[(middle(cells[i]) >> shift_x) * channel.step]));
         }
+        for (int i = begin; i < end; ++i) means[i] /= widths[i] * static_cast<float>(row_count);
     }
 }
 

@@ -51,16 +51,16 @@ GPUTM_FN void each_vector(int count, Compute compute, Keep keep) {
 
 template <class Change>
 GPUTM_FN void change_pixels(Runs& pixels, int count, Change change) {
-    each_vector(count, [&](int x) GPUTM_INLINE { return change(pixels.get(x), x); }, [&](int x, Triple v) { pixels.set(x, v); });
+    each_vector(count, [&](int x) GPUTM_INLINE { return change(pixels.get(x)); }, [&](int x, Triple v) { pixels.set(x, v); });
 }
 
 GPUTM_STAGE void reshape_run(const Tables& tables, Runs& pixels, int count) {
-    change_pixels(pixels, count, [&](Triple codes, int) { return reshape(tables, codes); });
+    change_pixels(pixels, count, [&](Triple codes) { return reshape(tables, codes); });
 }
 
 template <int kTransfer>
 GPUTM_STAGE void linearise_run(Decoding d, const Tables& tables, Runs& pixels, int count) {
-    change_pixels(pixels, count, [&](Triple codes, int) { return transform(d.to_signal, codes); });
+    change_pixels(pixels, count, [&](Triple codes) { return transform(d.to_signal, codes); });
     // One channel at a time, the polynomial's terms all stay in registers.
     for (Run& run : pixels.channel)
         each_vector(count, [&](int x) GPUTM_INLINE { return undo_transfer<kTransfer>(d, tables, load(run.at + x)); },
@@ -68,15 +68,18 @@ GPUTM_STAGE void linearise_run(Decoding d, const Tables& tables, Runs& pixels, i
 }
 
 GPUTM_STAGE void light_run(Decoding d, Workspace& w, int count) {
-    for (int x = 0; x < count + kLanes; x += kLanes) {
-        const Light light = to_light(d, w.pixels.get(x));
-        w.pixels.set(x, light.rgb);
-        store(w.boost.at + x, light.boost_stops);
+    if (d.ootf_exponent != 0.0f)  // otherwise the boost stays zero
+        each_vector(count, [&](int x) GPUTM_INLINE { return ootf_stops(d, w.pixels.get(x)); },
+                    [&](int x, Lane boost) { store(w.boost.at + x, boost); });
+    for (int x = 0; x < count; x += kLanes) {
+        const Triple rgb = transform(d.to_bt709, w.pixels.get(x));
+        w.pixels.set(x, rgb);
+        store(w.stops.at + x, intensity(d, rgb));
     }
 }
 
-GPUTM_STAGE void locate_run(Decoding d, int knots, const int* column_offsets, Workspace& w, int count) {
-    each_vector(count, [&](int x) GPUTM_INLINE { return intensity_stops(d, {w.pixels.get(x), load(w.boost.at + x)}); },
+GPUTM_STAGE void locate_run(int knots, const int* column_offsets, Workspace& w, int count) {
+    each_vector(count, [&](int x) GPUTM_INLINE { return to_stops(load(w.stops.at + x), load(w.boost.at + x)); },
                 [&](int x, Lane stops) { store(w.stops.at + x, stops); });
     const int first_offset = column_offsets[0];
     for (int x = 0; x < count; x += kLanes) {
@@ -109,7 +112,7 @@ GPUTM_STAGE void gain_run(const float* column_shares, Workspace& w, int count) {
 }
 
 GPUTM_STAGE void raise_run(float exponent, Runs& pixels, int count) {
-    change_pixels(pixels, count, [&](Triple rgb, int) { return raise_colour(rgb, exponent); });
+    change_pixels(pixels, count, [&](Triple rgb) { return raise_colour(rgb, exponent); });
 }
 
 // fit_display, in stages. Only the vectors for which the plain result does not suffice go through the rest.
@@ -142,7 +145,7 @@ GPUTM_STAGE void encode_run(Encoding encoding, Runs& pixels, int count) {
     for (Run& run : pixels.channel)
         each_vector(count, [&](int x) GPUTM_INLINE { return to_signal<kCurve>(load(run.at + x)); },
                     [&](int x, Lane signal) { store(run.at + x, signal); });
-    change_pixels(pixels, count, [&](Triple signal, int) { return transform(encoding.to_codes, signal); });
+    change_pixels(pixels, count, [&](Triple signal) { return transform(encoding.to_codes, signal); });
 }
 
 // Leaves the output codes of `count` pixels from (x, y) in w.pixels.
@@ -158,7 +161,7 @@ inline void map_run(const ApplyJob& job, int y, int x, int count, Workspace& w) 
     else linearise_run<kLinear>(d, *job.tables, w.pixels, count);
     light_run(d, w, count);
 
-    locate_run(d, job.grid.knots, job.column_offsets + x, w, count);
+    locate_run(job.grid.knots, job.column_offsets + x, w, count);
     blend_grid_rows(job, y, x, count, w.pairs);
     gain_run(job.column_shares + x, w, count);
 

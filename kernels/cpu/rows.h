@@ -46,7 +46,7 @@ GPUTM_FN void with_sample_type(int sample_type, Body body) {
 template <class Sample>
 inline void read_row(const Channel& channel, int y, int first, int count, float* __restrict out) {
     const Sample* in = row_of<Sample>(channel, y) + first * channel.step;
-    with_step(channel.step, [&](auto step) {
+    with_step(channel.step, [=](auto step) {
         for (int i = 0; i < count; ++i) out[i] = static_cast<float>(finite_sample(in[i * step]));
     });
 }
@@ -56,7 +56,7 @@ inline void read_between_rows(const Channel& channel, Between rows, int first, i
     if (rows.share == 0.0f) return read_row<Sample>(channel, rows.first, first, count, out);
     const Sample* upper = row_of<Sample>(channel, rows.first) + first * channel.step;
     const Sample* lower = row_of<Sample>(channel, rows.second) + first * channel.step;
-    with_step(channel.step, [&](auto step) {
+    with_step(channel.step, [=](auto step) {
         for (int i = 0; i < count; ++i) {
             const float a = static_cast<float>(finite_sample(upper[i * step]));
             out[i] = a + rows.share * (static_cast<float>(finite_sample(lower[i * step])) - a);

@@ -39,8 +39,9 @@ GPUTM_FN void read_run(const Channel& channel, int y, int x, int width, float* o
         const Pairs pack = *reinterpret_cast<const Pairs*>(first - second_of_pair);
 #pragma unroll
         for (int i = 0; i < kCount; ++i) {
-            const Sample even = pack.at[2 * i], odd = pack.at[2 * i + 1];
-            out[i] = static_cast<float>(finite_sample(second_of_pair ? odd : even));
+            // Blended and not chosen: a choice becomes an index, which would put the pack in local memory.
+            out[i] = static_cast<float>(finite_sample(pack.at[2 * i]) * (1 - second_of_pair) +
+                                        finite_sample(pack.at[2 * i + 1]) * second_of_pair);
         }
     } else {
 #pragma unroll

@@ -41,7 +41,7 @@ GPUTM_FN Triple reshape(const Tables& tables, Triple codes) {
 // PQ and HLG are both close to signal^2 times a smooth factor, whose fourth root is a short polynomial.
 GPUTM_FN Lane root_polynomial(const Decoding& d, Lane signal) {
     const Lane inside = clamp(signal, 0, 1);
-    const Lane t = positive(inside - d.root_knee);
+    const Lane t = larger(inside, splat(d.root_knee));
     Lane root = splat(d.root[kRootTerms - 1]);
     for (int i = kRootTerms - 2; i >= 0; --i) root = root * t + d.root[i];
     const Lane amplitude = inside * root * root;
@@ -78,11 +78,12 @@ GPUTM_FN Light decode(const Decoding& d, const Tables& tables, Triple codes) {
     return to_light(d, to_linear<kLinear>(d, tables, codes));
 }
 
-// log2 of the intensity in nits: the one number that chooses a pixel's gain.
-GPUTM_FN Lane intensity_stops(const Decoding& d, Light light) {
-    const Lane intensity = mix(positive(luminance(light.rgb)), largest(light.rgb), splat(d.peak_weight));
-    return log2_fast(larger(intensity, splat(1e-12f))) + light.boost_stops;
+// The one number that chooses a pixel's gain.
+GPUTM_FN Lane intensity(const Decoding& d, Triple rgb) {
+    return mix(positive(luminance(rgb)), largest(rgb), splat(d.peak_weight));
 }
+GPUTM_FN Lane to_stops(Lane intensity, Lane boost_stops) { return log2_fast(larger(intensity, splat(1e-12f))) + boost_stops; }
+GPUTM_FN Lane intensity_stops(const Decoding& d, Light light) { return to_stops(intensity(d, light.rgb), light.boost_stops); }
 
 // Where `stops` lies on an axis of `count` knots or bins. It stays just short of the last, so that it has a next.
 GPUTM_FN Lane axis_position(Lane stops, int count) {

@@ -7,6 +7,7 @@ import time
 
 import av
 import numpy as np
+import psutil
 import pytest
 from support import clips, pictures
 from support.clips import GPUTM, assert_one_line, gputm_command
@@ -118,6 +119,28 @@ def test_passwords_stay_out_of_messages(tmp_path):
     done = gputm_command("convert", f"rtsp://admin:se@cret@127.0.0.1:{free_port()}/a?pass=secret", tmp_path / "out.mp4")
     assert_one_line(done, 1, "Cannot read rtsp://")
     assert "cret" not in done.stderr and "cret" not in repr(source_place("http://a:secret@127.0.0.1/"))
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        "http://h/x?user=a@b.c&sig=SECRET",
+        "rtmp://h/SECRET",
+        "rtsp://h/x;pw=SECRET",
+        "rtsp://a:SECRET?@h/x",
+        "udp://h:1?k=SECRET",
+    ],
+)
+def test_an_address_is_shown_without_its_secrets(address):
+    assert "SECRET" not in str(source_place(address))
+
+
+def test_a_silent_pipe_can_be_interrupted(tmp_path):
+    with subprocess.Popen([*GPUTM, "convert", "-", tmp_path / "out.mp4"], stdin=subprocess.PIPE) as job:
+        while len(psutil.Process(job.pid).threads()) < 2:  # until it waits for the pipe
+            time.sleep(0.02)
+        job.terminate()
+        assert job.wait(30) == 130
 
 
 def test_a_live_source_that_outruns_the_sink_is_dropped_and_never_queued():
