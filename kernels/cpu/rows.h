@@ -6,7 +6,8 @@
 namespace gputm::GPUTM_LEVEL {
 
 // Rows are handled in runs this long, so that every stage's buffers stay in the L1 cache.
-constexpr int kRunPx = 384;
+// On Zen 3 at 1080p, 384 and 960 are both about 6 % slower.
+constexpr int kRunPx = 640;
 
 struct alignas(64) Run {
     float at[kRunPx + kSlack];
@@ -97,7 +98,7 @@ inline void read_pixels(const Planes& p, int y, int x, int count, Runs& out) {
 GPUTM_FN void prefetch_pixels(const Planes& p, int y, int x, int count) {
     if (y >= p.height) return;
     const int sample_bytes = p.sample_type == kFloat ? 4 : p.sample_type == kWord ? 2 : 1;
-    for (int c = 0; c < 3; ++c) {
+    for (int c = 0; c < (y & p.chroma.shift_y ? 1 : 3); ++c) {  // two rows may share their chroma
         const Channel& channel = p.channel[c];
         const int shift_x = c ? p.chroma.shift_x : 0, pixel_bytes = sample_bytes * channel.step;
         const int row = c ? at_most((y >> p.chroma.shift_y) + p.chroma.shift_y, chroma_height(p) - 1) : y;
