@@ -3,8 +3,10 @@
 import posixpath
 import re
 from dataclasses import dataclass
+from functools import reduce
 from importlib.resources import files
 from itertools import product
+from operator import truediv
 
 _C_TYPES = {"uint8": "unsigned char", "uint16": "unsigned short", "float32": "float"}
 _INPUTS, _OUTPUTS = tuple(_C_TYPES), ("uint8", "uint16")
@@ -47,7 +49,7 @@ def _with_includes(path: str, seen: set[str]) -> str:
     if path in seen:
         return ""
     seen.add(path)
-    text = files("gputm.kernels").joinpath(*path.split("/")).read_text("utf-8").replace("#pragma once", "")
+    text = reduce(truediv, path.split("/"), files("gputm.kernels")).read_text("utf-8").replace("#pragma once", "")
 
     def include(found: re.Match[str]) -> str:
         return _with_includes(posixpath.normpath(posixpath.join(posixpath.dirname(path), found[1])), seen)
