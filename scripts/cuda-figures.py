@@ -48,6 +48,7 @@ PATH = {
     r"d\.ootf_exponent != 0\.0f": "false",
     r"finish\.colour_exponent != 1\.0f": "false",
     r"encoding\.curve": "kGamma24",
+    r"plain\.suffices": "false",  # the dearer way, for every pixel
     r"\w+\.chroma\.shift_[xy]|first\.step == 2": "1",
     r"inside && channel\.step == 1 && is_aligned<Whole>\(first\)": "kCount == 8",
     r"inside && channel\.step == 2 && is_aligned<Pairs>\(first - second_of_pair\)": "true",

@@ -23,7 +23,7 @@ from gputm.pipeline.options import ConvertOptions
 from gputm.pipeline.stages import Stage
 
 _OUTPUT = Format(Layout(8, chroma_shift=(1, 1)), SDR_VIDEO)
-_SOFTWARE_VULKAN_FRAMES = 4
+_SOFTWARE_VULKAN_FRAMES = 12
 
 
 class Case:
@@ -43,6 +43,7 @@ class Case:
             frames=self._count,
             overwrite=True,
         )
+        self._copies = [[channel.copy() for channel in material.pictures[0].channels] for _ in range(streams)]
         self._measures: dict[tuple[str, str], Measure] = {}
         self._peer_notes = {peer: peers.try_out(peer, material) for peer in peers.PEERS}
 
@@ -52,7 +53,7 @@ class Case:
         for _ in range(rounds):
             self._stages()
             self._in_streams("mapper", "gputm", lambda stream: self._map(self._backends[stream], self._count))
-            self._in_streams("mapper", "copy", lambda _: self._copy(), "the limit")
+            self._in_streams("mapper", "copy", self._copy, "the limit, on one thread")
             self._peers("mapper", peers.filter_seconds)
             self._in_streams("end-to-end", "gputm", self._convert)
             self._in_streams("end-to-end", "transcode", lambda _: self._transcode(), "the limit: no tone mapping")
@@ -60,6 +61,7 @@ class Case:
         rows = [measure.figures(float(self._material.rate)) for measure in self._measures.values()]
         first, backend = self._material.pictures[0], self._backends[0]
         return {
+            "source": self._material.name,
             "size": f"{first.width}x{first.height}",
             "backend": backend.name,
             "hardware": backend.detail,
@@ -89,7 +91,9 @@ class Case:
                 frames = min(self._count, _SOFTWARE_VULKAN_FRAMES) if note else self._count
                 try:
                     seconds = seconds_a_frame(peer, self._material, frames, self._threads, self._streams, measure)
-                    measure.round_fps.append(self._streams / seconds)
+                    if seconds > 0:
+                        measure.round_fps.append(self._streams / seconds)
+                    measure.note = note if measure.round_fps else "too short to measure; raise --frames"
                 except subprocess.CalledProcessError:
                     measure.note = "missing: it fails on this input"
 
@@ -98,8 +102,8 @@ class Case:
             each.finished() for each in map_pictures(backend, self._material.pictures[:count], self._look, _OUTPUT)
         )
 
-    def _copy(self) -> list[float]:
-        targets = [channel.copy() for channel in self._material.pictures[0].channels]
+    def _copy(self, stream: int) -> list[float]:
+        targets = self._copies[stream]
         return intervals(list(map(np.copyto, targets, picture.channels)) for picture in self._material.pictures)
 
     def _convert(self, stream: int) -> list[float]:

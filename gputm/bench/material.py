@@ -26,6 +26,7 @@ _GRAIN_CODES = 2
 
 @dataclass(frozen=True, slots=True)
 class Material:
+    name: str
     pictures: list[Picture]
     file: Path
     raw: Path
@@ -71,4 +72,7 @@ def _with_raw(pictures: list[Picture], file: Path, rate: Fraction, folder: Path)
     layout = pictures[0].layout
     sampling = {(1, 1): "420", (1, 0): "422", (0, 1): "440", (0, 0): "444"}[layout.chroma_shift]
     bits = (layout.bits or 0) + layout.shift_bits
-    return Material(pictures, file, folder / "source.raw", f"yuv{sampling}p{'' if bits == 8 else f'{bits}le'}", rate)
+    name = "painted" if file.parent == folder else file.name
+    return Material(
+        name, pictures, file, folder / "source.raw", f"yuv{sampling}p{'' if bits == 8 else f'{bits}le'}", rate
+    )

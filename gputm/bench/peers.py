@@ -56,12 +56,9 @@ def try_out(peer: Peer, material: Material) -> str:
         [*_filtering(peer, material, 1, 1), "-v", "verbose"], capture_output=True, text=True, errors="replace"
     )
     if done.returncode:
-        lacks_filter = re.search("No such filter|Filter not found", done.stderr)
-        return (
-            "missing: not in this ffmpeg"
-            if lacks_filter or not peer.device
-            else f"missing: it does not start on {peer.device}"
-        )
+        if re.search("No such filter|Filter not found", done.stderr):
+            return "missing: not in this ffmpeg"
+        return f"missing: it does not start on {peer.device or 'this input'}"
     chosen = re.search(r"(Device \d+ selected|Using device):? .*", done.stderr)
     is_software = re.search("llvmpipe|lavapipe|SwiftShader", chosen[0] if chosen else done.stderr)
     return "software Vulkan driver" if is_software and peer.device == "vulkan" else ""
@@ -76,30 +73,18 @@ def filter_seconds(peer: Peer, material: Material, frames: int, threads: int, st
         )
 
     if peer.device and frames > 1:  # a device's start-up is long, and only a run with the filter has it
-        return max(run(peer, frames) - run(peer, 1) - run(NO_FILTER, frames) + run(NO_FILTER, 1), 1e-6) / (frames - 1)
-    return max(run(peer, frames) - run(NO_FILTER, frames), 1e-6) / frames
+        return (run(peer, frames) - run(peer, 1) - run(NO_FILTER, frames) + run(NO_FILTER, 1)) / (frames - 1)
+    return (run(peer, frames) - run(NO_FILTER, frames)) / frames
 
 
 def convert_seconds(peer: Peer, material: Material, frames: int, threads: int, streams: int, measure: Measure) -> float:
-    """For each frame, less the time that ffmpeg takes to load, since gputm is loaded already."""
+    """For each frame, less the time that ffmpeg takes to load and to start its device, since gputm has done both."""
+    source = ["-i", f"file:{material.file}", "-vf", peer.chain, "-frames:v", str(frames)]
     encoding = ["-c:v", "libx264", "-preset", PRESET, "-crf", str(CRF), "-threads", str(threads), "-an", "-sn"]
-    command = [
-        *_start(peer, threads),
-        "-i",
-        f"file:{material.file}",
-        "-vf",
-        peer.chain,
-        "-frames:v",
-        str(frames),
-        *encoding,
-        "-f",
-        "null",
-        "-",
-    ]
-    return (
-        max(_seconds(command, streams, measure) - _seconds(["ffmpeg", "-version"], streams, Measure("", "")), 1e-6)
-        / frames
-    )
+    whole = _seconds([*_start(peer, threads), *source, *encoding, "-f", "null", "-"], streams, measure)
+    if peer.device:
+        return (whole - _seconds(_filtering(peer, material, 1, threads), streams, Measure("", ""))) / (frames - 1 or 1)
+    return (whole - _seconds(["ffmpeg", "-version"], streams, Measure("", ""))) / frames
 
 
 def _start(peer: Peer, threads: int) -> list[str]:

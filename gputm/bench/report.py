@@ -11,7 +11,7 @@ from gputm.pipeline import stored
 
 Fields = dict[str, Any]
 
-_SETTINGS = ("size", "backend", "operator", "threads", "streams")
+_SETTINGS = ("source", "frames", "size", "backend", "operator", "threads", "streams")
 _COLUMNS = {
     "fps": "fps",
     "real_time": "× real time",
@@ -31,11 +31,14 @@ def table(case: Fields) -> Iterator[str]:
     yield f"{'':28}" + "".join(f"{heading:>12}" for heading in _COLUMNS.values())
     ours = {row["group"]: row["fps"] for row in case["measures"] if row["name"] == "gputm"}
     for row in case["measures"]:
-        cells = "".join(f"{'-':>12}" if row[key] is None else f"{row[key]:12.1f}" for key in _COLUMNS)
+        cells = "".join(f"{'-':>12}" if row[key] is None else f"{row[key]:12.2f}" for key in _COLUMNS)
         is_other = row["fps"] and row["group"] in ours and row["name"] != "gputm"
+        is_ours = row["group"] == "stage" or row["name"] == "gputm"
         notes = [f"gputm is {ours[row['group']] / row['fps']:.2f}× this" if is_other else "", row["note"]]
         if (change := row.get("change")) is not None:
-            notes.append(f"{change - 1:+.0%} against the earlier run{': a regression' * (change < _REGRESSION)}")
+            notes.append(
+                f"{change - 1:+.0%} against the earlier run{': a regression' * (change < _REGRESSION and is_ours)}"
+            )
         yield f"{row['group']:12}{row['name']:16}{cells}  {'; '.join(filter(None, notes))}".rstrip()
     yield f"The limiting stage is {case['limiting_stage']}."
 
@@ -63,7 +66,7 @@ def plot(path: Path, cases: list[Fields]) -> None:
     for case in cases:
         groups = {
             group: [
-                (row["name"], row["fps"])
+                (row["name"] + " (CPU)" * row["note"].startswith("software"), row["fps"])
                 for row in case["measures"]
                 if row["group"] == group and row["fps"] and row["name"] != "copy"
             ]

@@ -14,6 +14,8 @@ namespace gputm::GPUTM_LEVEL {
 // Blocks are at least kCellsPerBlock pixels wide.
 constexpr int kMostRunBlocks = kRunPx / kCellsPerBlock + 2;
 
+static_assert(kRunPx % (2 * kLanes) == 0 && kSlack >= 2 * kLanes, "stages take two whole vectors at a time");
+
 struct Workspace {
     Runs pixels;  // codes, then light, then codes again
     Run boost, stops, up, gain;

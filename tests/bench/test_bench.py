@@ -33,7 +33,9 @@ def test_every_stage_limit_and_peer_is_reported(tmp_path, backend):
         assert rows[key]["p99_ms"] >= rows[key]["median_ms"] and rows[key]["peak_memory_mb"] > 20
         assert rows[key]["real_time"] == pytest.approx(rows[key]["fps"] / 30, abs=0.01)
     assert (rows["stage", "apply"]["note"] == case["hardware"]) == (backend == "cuda")
-    assert rows["mapper", "zscale+tonemap"]["fps"] and result["hardware"]["cpu"] and result["versions"]["gputm"]
+    peer = rows["mapper", "zscale+tonemap"]
+    assert peer["fps"] or "too short" in peer["note"]
+    assert result["hardware"]["cpu"] and result["versions"]["gputm"]
     assert cv2.imread(str(tmp_path / "p.png")).std() > 10
 
 
