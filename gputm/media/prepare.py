@@ -26,7 +26,7 @@ class Preparer:
     """Resizes on the card if there is one, and with swscale otherwise."""
 
     def __init__(self, steps: Preparation, threads: int, gpu: Gpu | None) -> None:
-        self._steps, self._size, self._threads, self._gpu = steps, steps.scaled, threads, gpu
+        self._steps, self._threads, self._gpu = steps, threads, gpu
         self._reformatter = VideoReformatter()
 
     def prepare(self, timed: TimedFrame) -> Picture:
@@ -55,13 +55,13 @@ class Preparer:
         return picture if trimmed == scaled else picture.cropped(*trimmed)
 
     def _scale(self, frame: av.VideoFrame) -> av.VideoFrame:
-        if (frame.width, frame.height) == self._size:
+        if (frame.width, frame.height) == self._steps.scaled:
             return frame
         frame = frames.readable(frame)
         # Resizing does not depend on the matrix, but swscale refuses those that it cannot convert.
         return self._reformatter.reformat(
             frame,
-            *self._size,
+            *self._steps.scaled,
             src_colorspace=1,
             dst_colorspace=1,
             interpolation="BICUBIC",

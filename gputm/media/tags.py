@@ -70,10 +70,14 @@ def from_cicp(cicp: bytes) -> Colour | None:
     return Colour(_TRANSFERS[cicp[1]], _PRIMARIES[cicp[0]], full_range=bool(cicp[3]))
 
 
+def _is_ycbcr(frame: av.VideoFrame) -> bool:
+    pixels = frame.sw_format or frame.format
+    return not (pixels.is_rgb or pixels.has_palette or len(pixels.components) < 3)
+
+
 def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
     # PyAV frees a named ICC profile's name twice, and crashes. Only PNG and its kin have one, and they are not Y'CbCr.
-    pixels = frame.sw_format or frame.format
-    if pixels.is_rgb or pixels.has_palette or len(pixels.components) < 3:
+    if not _is_ycbcr(frame):
         return {}
     try:
         return {kind.name: bytes(entry) for kind, entry in frame.side_data.items()}
@@ -111,7 +115,7 @@ class ColourReader:
         pixels = frame.sw_format or frame.format
         primaries = _PRIMARIES.get(tags.primaries) or _PRIMARIES.get(self._container.primaries)
         matrix = _MATRICES.get(tags.matrix) or _MATRICES.get(self._container.matrix)
-        if pixels.is_rgb or pixels.has_palette or len(pixels.components) < 3:
+        if not _is_ycbcr(frame):
             matrix = "rgb"
         elif tags.matrix in _UNSUPPORTED_MATRICES:
             raise Error(f"The video's matrix is {_UNSUPPORTED_MATRICES[tags.matrix]}, which gputm cannot decode.")

@@ -19,10 +19,10 @@ def signal(intensity: Floats, adapted: Floats, least: Floats, most: Floats) -> F
     return (logarithm(intensity) - bottom) / (logarithm(most) - bottom)
 
 
-def self_adapted(histogram: Floats, low_stops: float, high_stops: float) -> tuple[Floats, float]:
-    """D over BINS where each level adapts to itself, and the unit of intensity that it took, in stops.
+def self_adapted(histogram: Floats, low_stops: float, high_stops: float) -> Floats:
+    """D over BINS where each level adapts to itself.
 
-    The equations depend on that unit. It is chosen for a mean signal of 0.46, from a fixed set of candidates.
+    The equations depend on the unit of intensity, chosen from fixed candidates for a mean signal of 0.46.
     """
 
     def at_scale(scale_stops: Floats | float, stops: Floats) -> Floats:
@@ -34,4 +34,4 @@ def self_adapted(histogram: Floats, low_stops: float, high_stops: float) -> tupl
     coarse = np.add.reduceat(histogram, np.arange(0, len(BINS), 4))
     means = np.einsum("cb,b->c", at_scale(candidates[:, None], BINS[::4] + 1.5 * BIN_STOPS), coarse)
     scale_stops = float(np.interp(MEAN_SIGNAL, np.maximum.accumulate(means), candidates))
-    return at_scale(scale_stops, BINS), scale_stops
+    return at_scale(scale_stops, BINS)

@@ -14,6 +14,7 @@ from gputm.operators.scene import Scene, fixed_scene
 from gputm.picture import TICKS_PER_SECOND
 
 _LOOK_AHEAD_FRAMES = 8
+_MIXED_FRAMES = 3
 _BLOCK_SMOOTHING_SHARE = 0.3  # blocks follow moving things, so they are steadied over less time than the frame
 MIXED_REACH_TICKS = TICKS_PER_SECOND // 2  # the pixel filter takes no frame that is further away
 
@@ -65,7 +66,7 @@ class Look:
     @property
     def mixed_frames(self) -> int:
         """On each side of a frame."""
-        return round(self.settings.get("mix_frames", 3)) if self.temporal == "pixels" else 0
+        return _MIXED_FRAMES if self.temporal == "pixels" else 0
 
     def ring_window(self, live: bool = False) -> Window:
         past_ticks = round(3 * self.frame_smoothing * TICKS_PER_SECOND)
