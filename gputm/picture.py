@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gputm.colour.description import Colour
+from gputm.colour.description import SDR_VIDEO, SRGB, Colour
 
 # Every common frame rate and time base is a whole number of these ticks, so offsets between frames are exact.
 TICKS_PER_SECOND = 705_600_000
@@ -44,6 +44,10 @@ class Format:
     layout: Layout
     colour: Colour
     on_device: bool = False
+
+
+SDR_420 = Format(Layout(8, chroma_shift=(1, 1)), SDR_VIDEO)
+SRGB_BYTES = Format(Layout(8, interleaved=3), SRGB)
 
 
 class Event(Protocol):

@@ -16,7 +16,7 @@ Record = NDArray[np.void]
 
 SUMMARY_SIZE = len(grid.BINS) + grid.ZONES**2 * len(grid.KNOTS)
 
-_ROOT_TERMS = 7
+_ROOT_TERMS = 7  # with six, colours at the edge of the gamut miss the oracle by two codes
 _TRANSFER_STEPS = 1024
 _LINEAR, _ROOT_POLYNOMIAL, _TABULATED = range(3)
 _SAMPLE_TYPES = ("uint8", "uint16", "float32")

@@ -2,27 +2,27 @@
 
 import subprocess
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import av
 import numpy as np
 
 from gputm.backends.base import Backend
 from gputm.bench import peers
 from gputm.bench.material import Material
 from gputm.bench.measure import Measure, intervals, watching_memory
-from gputm.colour.description import SDR_VIDEO
 from gputm.media import plain
-from gputm.picture import Format, Layout
+from gputm.picture import SDR_420
 from gputm.pipeline.conversion import convert_file
 from gputm.pipeline.mapper import Mapper, map_pictures
 from gputm.pipeline.options import ConvertOptions
 from gputm.pipeline.stages import Stage
 
-_OUTPUT = Format(Layout(8, chroma_shift=(1, 1)), SDR_VIDEO)
+_HOST_STAGES = ("analyse", "curves", "apply")
 _SOFTWARE_VULKAN_FRAMES = 12
 
 
@@ -43,20 +43,25 @@ class Case:
             frames=self._count,
             overwrite=True,
         )
+        self._mapped = list(map_pictures(options.start_backend(notify), material.pictures, self._look, SDR_420))
         self._copies = [[channel.copy() for channel in material.pictures[0].channels] for _ in range(streams)]
         self._measures: dict[tuple[str, str], Measure] = {}
         self._peer_notes = {peer: peers.try_out(peer, material) for peer in peers.PEERS}
 
     def run(self, rounds: int) -> dict[str, Any]:
-        for backend in self._backends:  # warm up: compile, and fill the pools
-            self._map(backend, 3)
+        self._measure("stage", "decode")  # the table keeps this order
+        self._stage_memory()
+        self._measure("stage", "encode", f"libx264 {peers.PRESET}")
+        with watching_memory(self._measure("mapper", "gputm")):
+            for backend in self._backends:  # warm up: compile, and fill the pools
+                self._map(backend, 3)
         for _ in range(rounds):
             self._stages()
             self._in_streams("mapper", "gputm", lambda stream: self._map(self._backends[stream], self._count))
             self._in_streams("mapper", "copy", self._copy, "the limit, on one thread")
             self._peers("mapper", peers.filter_seconds)
             self._in_streams("end-to-end", "gputm", self._convert)
-            self._in_streams("end-to-end", "transcode", lambda _: self._transcode(), "the limit: no tone mapping")
+            self._in_streams("end-to-end", "transcode", self._transcode, "the limit: no tone mapping")
             self._peers("end-to-end", peers.convert_seconds)
         rows = [measure.figures(float(self._material.rate)) for measure in self._measures.values()]
         first, backend = self._material.pictures[0], self._backends[0]
@@ -99,7 +104,7 @@ class Case:
 
     def _map(self, backend: Backend, count: int) -> list[float]:
         return intervals(
-            each.finished() for each in map_pictures(backend, self._material.pictures[:count], self._look, _OUTPUT)
+            each.finished() for each in map_pictures(backend, self._material.pictures[:count], self._look, SDR_420)
         )
 
     def _copy(self, stream: int) -> list[float]:
@@ -117,21 +122,42 @@ class Case:
         )
         return np.diff(stamps).tolist()
 
-    def _transcode(self) -> list[float]:
+    def _transcode(self, stream: int) -> list[float]:
         with Stage("decode", plain.to_8_bits(plain.decode(self._material.file, self._count, self._threads))) as frames:
-            return intervals(plain.encode(frames, self._material.rate, peers.PRESET, peers.CRF, self._threads))
+            return self._encode(frames, stream)
+
+    def _encode(self, frames: Iterable[av.VideoFrame], stream: int) -> list[float]:
+        path, rate = self._folder / f"{stream}.mkv", self._material.rate
+        return intervals(plain.encode(frames, path, rate, peers.PRESET, peers.CRF, self._threads))
+
+    def _mapper_stages(self) -> dict[str, Measure]:
+        backend = self._backends[0]
+        names = ("upload", *_HOST_STAGES, "download") if backend.gpu else _HOST_STAGES
+        return {name: self._measure("stage", name, backend.detail if backend.gpu else "") for name in names}
+
+    def _stage_memory(self) -> None:
+        """Each of the mapper's stages runs over the clip before the next, on a back end that has no spare buffers."""
+        backend, measures, look = self._options.start_backend(lambda _: None), self._mapper_stages(), self._look
+        mapper, pictures = Mapper(backend, look.metering), self._material.pictures
+        with watching_memory(measures["analyse"]):
+            for picture in pictures:
+                mapper.push(picture)
+        with watching_memory(measures["curves"]):
+            for picture in pictures:
+                curves = mapper.curves(picture, look)
+        with watching_memory(measures["apply"]):
+            for picture in pictures[:3]:
+                backend.apply(picture, look.metering, *curves, SDR_420).finished()
 
     def _stages(self) -> None:
         """Each alone, for one stream."""
-        material, backend = self._material, self._backends[0]
+        material, backend, look = self._material, self._backends[0], self._look
         with watching_memory(decoding := self._measure("stage", "decode")):
             decoding.add(intervals(plain.decode(material.file, self._count, self._threads)))
 
-        names = ("upload", "analyse", "curves", "apply", "download") if backend.gpu else ("analyse", "curves", "apply")
-        measures = {name: self._measure("stage", name, backend.detail if backend.gpu else "") for name in names}
-        mapper, look, mapped = Mapper(backend, self._look.metering), self._look, []
-        on_host: dict[str, list[float]] = {name: [] for name in ("analyse", "curves", "apply")}
-        with watching_memory(*measures.values()), backend.timing_stages() as on_card:
+        mapper = Mapper(backend, look.metering)
+        on_host: dict[str, list[float]] = {name: [] for name in _HOST_STAGES}
+        with backend.timing_stages() as on_card:
             for picture in material.pictures:
                 picture = backend.gpu.admit(picture) if backend.gpu else picture
                 stamps = [time.perf_counter()]
@@ -140,13 +166,11 @@ class Case:
                 mapper.forget_before(picture.ticks, look)
                 curves = mapper.curves(picture, look)
                 stamps.append(time.perf_counter())
-                mapped.append(backend.apply(picture, look.metering, *curves, _OUTPUT).finished())
+                backend.apply(picture, look.metering, *curves, SDR_420).finished()
                 for seconds, taken in zip(on_host.values(), np.diff([*stamps, time.perf_counter()]), strict=True):
                     seconds.append(taken)
-        for name, measure in measures.items():
+        for name, measure in self._mapper_stages().items():
             measure.add(on_card.get(name) or on_host[name])
 
-        with watching_memory(encoding := self._measure("stage", "encode", f"libx264 {peers.PRESET}")):
-            encoding.add(
-                intervals(plain.encode(plain.as_frames(mapped), material.rate, peers.PRESET, peers.CRF, self._threads))
-            )
+        with watching_memory(encoding := self._measure("stage", "encode")):
+            encoding.add(self._encode(plain.as_frames(self._mapped), 0))

@@ -1,5 +1,7 @@
 """Frame times and peak memory."""
 
+import ctypes
+import gc
 import threading
 import time
 from collections.abc import Iterable, Iterator
@@ -20,7 +22,7 @@ class Measure:
     note: str = ""
     round_fps: list[float] = field(default_factory=list)
     frame_seconds: list[float] = field(default_factory=list)
-    peak_bytes: int = 0
+    peak_bytes: int | None = None
 
     def add(self, frame_seconds: list[float]) -> None:
         self.frame_seconds += frame_seconds
@@ -35,7 +37,7 @@ class Measure:
             "real_time": fps and fps / rate,
             "median_ms": median,
             "p99_ms": worst,
-            "peak_memory_mb": self.peak_bytes / 1e6 or None,
+            "peak_memory_mb": self.peak_bytes and self.peak_bytes / 1e6,
         }
         rounded = {key: value and round(float(value), 2) for key, value in values.items()}
         return {"group": self.group, "name": self.name, **rounded, "note": self.note}
@@ -49,23 +51,33 @@ def intervals(results: Iterable[object]) -> list[float]:
 
 @contextmanager
 def watching_memory(*measures: Measure, pid: int | None = None) -> Iterator[None]:
-    """Samples the process's resident size."""
-    done = threading.Event()
+    """Samples another process's resident size, or what the block adds to this one's."""
+    if pid is None:
+        _give_back_free_memory()
+    before, done = 0 if pid else psutil.Process().memory_info().rss, threading.Event()
+
+    def sample() -> None:
+        with suppress(psutil.Error):  # the process has ended
+            added = psutil.Process(pid).memory_info().rss - before
+            for measure in measures:
+                measure.peak_bytes = max(measure.peak_bytes or 0, added)
 
     def watch() -> None:
-        with suppress(psutil.Error):  # the process has ended
-            process = psutil.Process(pid)
-            while True:
-                size = process.memory_info().rss
-                for measure in measures:
-                    measure.peak_bytes = max(measure.peak_bytes, size)
-                if done.wait(0.05):
-                    return
+        while not done.wait(0.02):
+            sample()
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
     try:
         yield
+        sample()
     finally:
         done.set()
         watcher.join()
+
+
+def _give_back_free_memory() -> None:
+    """glibc keeps what earlier work freed, and later work would seem to need none."""
+    gc.collect()
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -81,7 +81,8 @@ def convert_seconds(peer: Peer, material: Material, frames: int, threads: int, s
     """For each frame, less the time that ffmpeg takes to load and to start its device, since gputm has done both."""
     source = ["-i", f"file:{material.file}", "-vf", peer.chain, "-frames:v", str(frames)]
     encoding = ["-c:v", "libx264", "-preset", PRESET, "-crf", str(CRF), "-threads", str(threads), "-an", "-sn"]
-    whole = _seconds([*_start(peer, threads), *source, *encoding, "-f", "null", "-"], streams, measure)
+    output = ["-y", f"file:{material.raw.with_name('peer.mkv')}"]  # streams share it, since nothing reads it
+    whole = _seconds([*_start(peer, threads), *source, *encoding, *output], streams, measure)
     if peer.device:
         return (whole - _seconds(_filtering(peer, material, 1, threads), streams, Measure("", ""))) / (frames - 1 or 1)
     return (whole - _seconds(["ffmpeg", "-version"], streams, Measure("", ""))) / frames

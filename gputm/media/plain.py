@@ -30,14 +30,18 @@ def as_frames(pictures: Iterable[Picture]) -> Iterator[av.VideoFrame]:
     return (frames.to_frame(picture, "yuv420p") for picture in pictures)
 
 
-def encode(source: Iterable[av.VideoFrame], rate: Fraction, preset: str, crf: int, threads: int) -> Iterator[object]:
-    """Yields each frame's packet."""
-    encoder = av.CodecContext.create("libx264", "w")
-    encoder.time_base, encoder.pix_fmt, encoder.thread_count, encoder.thread_type = 1 / rate, "yuv420p", threads, "AUTO"
-    encoder.options = {"preset": preset, "crf": str(crf)}
-    for index, frame in enumerate(source):
-        if not index:
-            encoder.width, encoder.height = frame.width & ~1, frame.height & ~1
-        frame.pts, frame.time_base, frame.pict_type = index, 1 / rate, av.video.frame.PictureType.NONE
-        yield from encoder.encode_lazy(frame)
-    yield from encoder.encode_lazy(None)
+def encode(
+    source: Iterable[av.VideoFrame], path: Path, rate: Fraction, preset: str, crf: int, threads: int
+) -> Iterator[None]:
+    """Writes Matroska, and yields after each frame's packet."""
+    with av.open(f"file:{path}", "w") as output:
+        stream = output.add_stream("libx264", rate, {"preset": preset, "crf": str(crf)})
+        assert isinstance(stream, av.VideoStream)
+        encoder = stream.codec_context
+        encoder.pix_fmt, encoder.thread_count, encoder.thread_type = "yuv420p", threads, "AUTO"
+        for index, frame in enumerate(source):
+            if not index:
+                encoder.width, encoder.height = frame.width & ~1, frame.height & ~1
+            frame.pts, frame.time_base, frame.pict_type = index, 1 / rate, av.video.frame.PictureType.NONE
+            yield from map(output.mux, stream.encode(frame))
+        yield from map(output.mux, stream.encode())

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from gputm.colour.description import SRGB
 from gputm.drawing import plots, sheet
 from gputm.errors import Error, UsageError
 from gputm.grid import BINS
@@ -17,15 +16,13 @@ from gputm.media.prepare import Preparer
 from gputm.media.source import Source
 from gputm.media.stills import names
 from gputm.operators.look import PRESETS, Look
-from gputm.picture import Format, Layout, Picture
+from gputm.picture import SRGB_BYTES, Picture
 from gputm.pipeline import looks
 from gputm.pipeline.conversion import explained
 from gputm.pipeline.mapper import Mapper, as_seen_by
 from gputm.pipeline.notices import Notices
 from gputm.pipeline.options import ConvertOptions
 from gputm.pipeline.plan import make_plan
-
-_OUTPUT = Format(Layout(8, interleaved=3), SRGB)
 
 
 def compare(
@@ -51,7 +48,7 @@ def compare(
         for picture in seen:
             mapper.push(picture)
         shown = next(picture for picture in seen if picture.wanted)
-        rgb = np.dstack(mapper.render(shown, look, _OUTPUT).finished().channels)
+        rgb = np.dstack(mapper.render(shown, look, SRGB_BYTES).finished().channels)
         rgb = sheet.at_least_as_wide(rgb, plots.LEAST_WIDTH_PX)
         if shown.colour.kind != "sdr":
             scene = mapper.scene(shown, look)

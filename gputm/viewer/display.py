@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from gputm.backends.base import Backend
-from gputm.colour.description import SRGB, Colour
+from gputm.colour.description import Colour
 from gputm.errors import Error
 from gputm.media import jpeg
 from gputm.media.prepare import Preparation
 from gputm.media.stills import writing
-from gputm.picture import Format, Layout
+from gputm.picture import SRGB_BYTES
 from gputm.pipeline.plan import plan_upright
 from gputm.viewer import scopes
 from gputm.viewer.feed import Arrival
@@ -22,7 +22,6 @@ from gputm.viewer.live_mapper import LiveMapper, Settings
 from gputm.viewer.meter import Meter
 
 _EXTRAS_SECONDS = 1.5  # the wipe and the levels are made for this long after a viewer last asked for them
-_SNAPSHOT = Format(Layout(8, interleaved=3), SRGB)
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,7 +90,7 @@ class Display:
                 return None
             arrival, settings, live = self._drawn_arrival, self._drawn_settings, self._live
             whole = live.prepared(arrival, _preparation(arrival, None, settings), settings.overrides)
-            shown = live.mapper.render(replace(whole, colour=live.seen.colour), settings.look, _SNAPSHOT)
+            shown = live.mapper.render(replace(whole, colour=live.seen.colour), settings.look, SRGB_BYTES)
         return writing.encode(np.dstack(shown.finished().channels), "png")
 
     def _run(self) -> None:

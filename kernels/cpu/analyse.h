@@ -1,86 +1,103 @@
 // The analyse stage's loops, one row of blocks at a time.
 #pragma once
 #include "../maths/analyse.h"
-#include "../maths/decode.h"
-#include "rows.h"
+#include "decode.h"
 
 namespace gputm::GPUTM_LEVEL {
 
 constexpr int kRunCells = 256;
-constexpr int kColumnSums = 2048;
+constexpr int kColumnSums = 2048, kWidestCellPx = kLongestSidePx / kCellsAlong + 1;
 
-template <class Sum, class Step, class... Sample>
-inline void add_rows(Sum* __restrict sums, int width, Step step, const Sample*... rows) {
-    for (int i = 0; i < width; ++i) sums[i] += (finite_sample(rows[i * step]) + ...);
+// The columns of a run of cells in one channel. They are the same in every row, so they are found once.
+struct CellColumns {
+    int left, width;                 // of the whole run, in samples
+    int widest;                      // of its cells
+    int first[kRunCells + kSlack];   // from `left`
+    int middle[kRunCells + kSlack];  // from the picture's edge
+    float widths[kRunCells + kSlack];
+
+    CellColumns(const Planes& p, int shift, int first_cell, int count) : widest(0) {
+        const auto columns = [&](int i) { return cell_extent(first_cell + at_most(i, count - 1), p.width, p.span_px); };
+        left = columns(0).first >> shift;
+        width = (columns(count).last >> shift) - left + 1;
+        for (int i = 0; i < count + kSlack; ++i) {
+            const Extent own = subsampled(columns(i), shift);
+            first[i] = own.first - left;
+            middle[i] = GPUTM_LEVEL::middle(columns(i)) >> shift;
+            widths[i] = static_cast<float>(own.last - own.first + 1);
+            widest = at_least(widest, own.last - own.first + 1);
+        }
+    }
+};
+
+template <bool kFirst, class Step, class... Sample>
+inline void add_rows(float* __restrict sums, int width, Step step, const Sample*... rows) {
+    for (int i = 0; i < width; ++i) {
+        const float sum = static_cast<float>((finite_sample(rows[i * step]) + ...));
+        sums[i] = kFirst ? sum : sums[i] + sum;
+    }
 }
 
-// The mean and the middle sample of `count` cells of one channel.
+// The mean and the middle sample of `count` cells of one channel. Rows are summed first, since that vectorises.
 template <class Sample>
-inline void sample_cells(const Planes& p, int c, Extent luma_rows, const Extent* cells, int count, float* means,
-                         float* points) {
-    using Sum = decltype(finite_sample(Sample{}));
+inline void sample_cells(const Planes& p, int c, Extent luma_rows, const CellColumns& cells, int count, float* means, float* points) {
     const Channel& channel = p.channel[c];
-    const int shift_x = c ? p.chroma.shift_x : 0, shift_y = c ? p.chroma.shift_y : 0;
+    const int shift_y = c ? p.chroma.shift_y : 0, stride = row_step(p.span_px), width = cells.width;
     const Extent rows = subsampled(luma_rows, shift_y);
-    const int stride = row_step(p.span_px);
-    const Sample* middle_row = row_of<Sample>(channel, middle(luma_rows) >> shift_y);
+    const auto row = [&](int y) { return row_of<Sample>(channel, y) + cells.left * channel.step; };
 
-    // Rows are summed first, since that vectorises. The widest cell is far narrower than the buffer.
-    const int cells_at_once = kColumnSums / (p.span_px / kCellsAlong + 1) - 1;
-    for (int begin = 0; begin < count; begin += cells_at_once) {
-        const int end = at_most(begin + cells_at_once, count);
-        const int left = cells[begin].first >> shift_x, width = (cells[end - 1].last >> shift_x) - left + 1;
-        Sum sums[kColumnSums];
-        const auto row = [&](int y) { return row_of<Sample>(channel, y) + left * channel.step; };
-        for (int i = 0; i < width; ++i) sums[i] = 0;
-        with_step(channel.step, [&](auto step) {
-            int y = rows.first;
-            for (; y + 3 * stride <= rows.last; y += 4 * stride)  // four streams from memory at once
-                add_rows(sums, width, step, row(y), row(y + stride), row(y + 2 * stride), row(y + 3 * stride));
-            for (; y <= rows.last; y += stride) add_rows(sums, width, step, row(y));
-        });
-        const int row_count = sample_count({0, 0}, rows, stride);
-        float widths[kRunCells];
-        for (int i = begin; i < end; ++i) {
-            const Extent columns = subsampled(cells[i], shift_x);
-            Sum sum = 0;
-            for (int x = columns.first; x <= columns.last; ++x) sum += sums[x - left];
-            means[i] = static_cast<float>(sum);
-            widths[i] = static_cast<float>(columns.last - columns.first + 1);
-            points[i] = static_cast<float>(finite_sample(middle_row[(middle(cells[i]) >> shift_x) * channel.step]));
+    float sums[kColumnSums + kWidestCellPx + 4];
+    with_step(channel.step, [&](auto step) {
+        int y = rows.first;
+        if (y + 3 * stride > rows.last) add_rows<true>(sums, width, step, row(y)), y += stride;
+        else add_rows<true>(sums, width, step, row(y), row(y + stride), row(y + 2 * stride), row(y + 3 * stride)), y += 4 * stride;
+        for (; y + 3 * stride <= rows.last; y += 4 * stride)  // four streams from memory at once
+            add_rows<false>(sums, width, step, row(y), row(y + stride), row(y + 2 * stride), row(y + 3 * stride));
+        for (; y + 2 * stride <= rows.last; y += 3 * stride) add_rows<false>(sums, width, step, row(y), row(y + stride), row(y + 2 * stride));
+        for (; y <= rows.last; y += stride) add_rows<false>(sums, width, step, row(y));
+    });
+    for (int i = 0; i < cells.widest + 4; ++i) sums[width + i] = 0;
+
+    const float row_count = static_cast<float>(sample_count({0, 0}, rows, stride));
+    const Sample* middle_row = row_of<Sample>(channel, middle(luma_rows) >> shift_y);
+    for (int i = 0; i < count; i += kLanes) {
+        const Lane widths = load(cells.widths + i);
+        Lane sum = {}, quad[4];
+        for (int column = 0; column < cells.widest; column += 4) {
+            load_quads(sums + column, cells.first + i, quad);
+            for (int k = 0; k < 4; ++k) sum += widths > static_cast<float>(column + k) ? quad[k] : Lane{};
         }
-        for (int i = begin; i < end; ++i) means[i] /= widths[i] * static_cast<float>(row_count);
+        store(means + i, sum / (widths * row_count));
     }
+    for (int i = 0; i < count; ++i) points[i] = static_cast<float>(finite_sample(middle_row[cells.middle[i] * channel.step]));
 }
 
 inline void measure_cells(const AnalyseJob& job, int block_row) {
     const Planes& p = job.source;
-    const Decoding decoding = job.decoding;
     int* histogram = job.summaries + block_row * kSummarySize;
     const int first_row = block_row * kCellsPerBlock, end_row = at_most(first_row + kCellsPerBlock, job.cell_rows);
+    const int most_cells = at_most(kRunCells, (kColumnSums - 1) * kCellsAlong / p.span_px / kLanes * kLanes);
+    HalfRun unused[2];
+    Run boost = {}, stops;
 
-    for (int first = 0; first < job.cell_columns; first += kRunCells) {
-        const int count = at_most(kRunCells, job.cell_columns - first);
-        Extent cells[kRunCells];
-        for (int i = 0; i < count; ++i) cells[i] = cell_extent(first + i, p.width, p.span_px);
+    for (int first = 0; first < job.cell_columns; first += most_cells) {
+        const int count = at_most(most_cells, job.cell_columns - first), padded = (count + 2 * kLanes - 1) / (2 * kLanes) * 2 * kLanes;
+        const CellColumns columns[2] = {{p, 0, first, count}, {p, p.chroma.shift_x, first, count}};
 
         for (int row = first_row; row < end_row; ++row) {
             Runs means, points;
             with_sample_type(p.sample_type, [&](auto sample) {
                 for (int c = 0; c < 3; ++c)
-                    sample_cells<decltype(sample)>(p, c, cell_extent(row, p.height, p.span_px), cells, count,
+                    sample_cells<decltype(sample)>(p, c, cell_extent(row, p.height, p.span_px), columns[c > 0], padded,
                                                    means.channel[c].at, points.channel[c].at);
             });
-            means.set(count, Triple{});
-            points.set(count, Triple{});
+            decode_run(job.decoding, *job.tables, {}, unused, means, boost, stops, padded);
+            float* cell_stops = job.cell_stops + row * job.cell_pitch + 1 + first;
+            for (int i = 0; i < count; i += kLanes) store(cell_stops + i, stops_on_axis(load(stops.at + i)));
 
-            const auto stops_of = [&](Triple codes) { return intensity_stops(decoding, decode(decoding, *job.tables, codes)); };
-            float* stops = job.cell_stops + row * job.cell_pitch + 1 + first;
+            decode_run(job.decoding, *job.tables, {}, unused, points, boost, stops, padded);
             int bins[kRunCells];
-            for (int i = 0; i < count; i += kLanes) {
-                store(stops + i, stops_on_axis(stops_of(means.get(i))));
-                store(bins + i, fixed_position(axis_position(stops_of(points.get(i)), kBins)));
-            }
+            for (int i = 0; i < count; i += kLanes) store(bins + i, fixed_position(axis_position(load(stops.at + i), kBins)));
             for (int i = 0; i < count; ++i) {
                 const Split bin = split(bins[i]);
                 histogram[bin.index] += bin.lower_share;
@@ -89,9 +106,9 @@ inline void measure_cells(const AnalyseJob& job, int block_row) {
         }
     }
     for (int row = first_row; row < end_row; ++row) {
-        float* stops = job.cell_stops + row * job.cell_pitch;
-        stops[0] = stops[1];
-        stops[job.cell_columns + 1] = stops[job.cell_columns];
+        float* cell_stops = job.cell_stops + row * job.cell_pitch;
+        cell_stops[0] = cell_stops[1];
+        cell_stops[job.cell_columns + 1] = cell_stops[job.cell_columns];
     }
 }
 

@@ -1,13 +1,7 @@
-// The apply pass: load, linearise, gain, encode, store. Each stage is a short loop over one run of
-// pixels, since a single long loop body outgrows the registers and the reorder window.
-// Records are passed by value, so that the compiler knows that no store changes them.
+// The apply pass: load, linearise, gain, encode, store. decode.h says why it runs in stages.
 #pragma once
-#include "../maths/decode.h"
 #include "../maths/render.h"
-#include "rows.h"
-
-#define GPUTM_INLINE __attribute__((always_inline))
-#define GPUTM_STAGE inline __attribute__((noinline))
+#include "decode.h"
 
 namespace gputm::GPUTM_LEVEL {
 
@@ -17,10 +11,11 @@ constexpr int kMostRunBlocks = kRunPx / kCellsPerBlock + 2;
 static_assert(kRunPx % (2 * kLanes) == 0 && kSlack >= 2 * kLanes, "stages take two whole vectors at a time");
 
 struct Workspace {
-    Runs pixels;  // codes, then light, then codes again
+    Runs rows[2];  // codes, then light, then the display's signal
+    HalfRun halved[2];
     Run boost, stops, up, gain;
     alignas(64) int offsets[kRunPx + kSlack];
-    alignas(64) float pairs[kMostRunBlocks * kMostKnots * 2];
+    alignas(64) float pairs[kMostRunBlocks * kMostKnots * 2 + kSlack];
 };
 
 inline void prepare_apply(const ApplyJob& job) {
@@ -34,72 +29,43 @@ inline void prepare_apply(const ApplyJob& job) {
             pairs[2 * knot + 1] = next[knot] - own[knot];
         }
     }
-    for (int x = 0; x < job.source.width + kSlack; ++x) {
-        const Between columns = blocks_around(grid, at_most(x, job.source.width - 1), grid.columns);
-        job.column_offsets[x] = columns.first * grid.knots * 2;
-        job.column_shares[x] = columns.share;
+    for (int x = 0; x < job.source.width; x += kRunPx) {
+        const Parted run = {0, x, at_most(kRunPx, job.source.width - x)};
+        for (int i = 0; i < run.length(); ++i) {
+            const Between columns = blocks_around(grid, run.column_at(i), grid.columns);
+            job.column_offsets[x + i] = columns.first * grid.knots * 2;
+            job.column_shares[x + i] = columns.share;
+        }
     }
 }
 
-// Two vectors at a time, both computed before either is stored, so that the compiler can interleave their chains.
-template <class Compute, class Keep>
-GPUTM_FN void each_vector(int count, Compute compute, Keep keep) {
-    for (int x = 0; x < count; x += 2 * kLanes) {
-        const auto first = compute(x), second = compute(x + kLanes);
-        keep(x, first);
-        keep(x + kLanes, second);
-    }
-}
-
-template <class Change>
-GPUTM_FN void change_pixels(Runs& pixels, int count, Change change) {
-    each_vector(count, [&](int x) GPUTM_INLINE { return change(pixels.get(x)); }, [&](int x, Triple v) { pixels.set(x, v); });
-}
-
-GPUTM_STAGE void reshape_run(const Tables& tables, Runs& pixels, int count) {
-    change_pixels(pixels, count, [&](Triple codes) { return reshape(tables, codes); });
-}
-
-template <int kTransfer>
-GPUTM_STAGE void linearise_run(Decoding d, const Tables& tables, Runs& pixels, int count) {
-    change_pixels(pixels, count, [&](Triple codes) { return transform(d.to_signal, codes); });
-    // One channel at a time, the polynomial's terms all stay in registers.
-    for (Run& run : pixels.channel)
-        each_vector(count, [&](int x) GPUTM_INLINE { return undo_transfer<kTransfer>(d, tables, load(run.at + x)); },
-                    [&](int x, Lane linear) { store(run.at + x, linear); });
-}
-
-GPUTM_STAGE void light_run(Decoding d, Workspace& w, int count) {
-    if (d.ootf_exponent != 0.0f)  // otherwise the boost stays zero
-        each_vector(count, [&](int x) GPUTM_INLINE { return ootf_stops(d, w.pixels.get(x)); },
-                    [&](int x, Lane boost) { store(w.boost.at + x, boost); });
-    for (int x = 0; x < count; x += kLanes) {
-        const Triple rgb = transform(d.to_bt709, w.pixels.get(x));
-        w.pixels.set(x, rgb);
-        store(w.stops.at + x, intensity(d, rgb));
-    }
-}
-
-GPUTM_STAGE void locate_run(int knots, const int* column_offsets, Workspace& w, int count) {
-    each_vector(count, [&](int x) GPUTM_INLINE { return to_stops(load(w.stops.at + x), load(w.boost.at + x)); },
-                [&](int x, Lane stops) { store(w.stops.at + x, stops); });
+// Returns the knots that the run's pixels lie between.
+GPUTM_STAGE Extent locate_run(int knots, const int* column_offsets, Workspace& w, int count) {
     const int first_offset = column_offsets[0];
+    Ints lowest = Ints{} + knots, highest = {};
     for (int x = 0; x < count; x += kLanes) {
         const Lane position = axis_position(load(w.stops.at + x), knots);
         const Ints knot = truncate(position);
+        lowest = knot < lowest ? knot : lowest;
+        highest = knot > highest ? knot : highest;
         store(w.up.at + x, position - to_lane(knot));
         store(w.offsets + x, load(column_offsets + x) - first_offset + knot + knot);
     }
+    Extent used = {knots, 0};
+    for (int i = 0; i < kLanes; ++i) used = {at_most(used.first, lowest[i]), at_least(used.last, highest[i] + 1)};
+    return used;
 }
 
 // Blends the grid's two rows once for the whole run, which leaves each pixel four adjacent floats to read.
-GPUTM_STAGE void blend_grid_rows(const ApplyJob& job, int y, int x, int count, float* __restrict out) {
-    const GridShape& grid = job.grid;
+GPUTM_STAGE void blend_grid_rows(const ApplyJob& job, int y, int x, int count, Extent knots, float* __restrict out) {
+    const GridShape grid = job.grid;
     const Between rows = blocks_around(grid, y, grid.rows);
-    const int first = job.column_offsets[x], length = job.column_offsets[x + count - 1] + 2 * grid.knots - first;
+    const int first = job.column_offsets[x], last_block = job.column_offsets[x + count - 1] - first;
     const float* upper = job.pairs + rows.first * grid.columns * grid.knots * 2 + first;
     const float* lower = job.pairs + rows.second * grid.columns * grid.knots * 2 + first;
-    for (int i = 0; i < length; ++i) out[i] = upper[i] + rows.share * (lower[i] - upper[i]);
+    for (int knot = 2 * knots.first / kLanes * kLanes; knot <= 2 * knots.last; knot += kLanes)
+        for (int i = knot; i <= knot + last_block; i += 2 * grid.knots)
+            store(out + i, mix(load(upper + i), load(lower + i), splat(rows.share)));
 }
 
 GPUTM_STAGE void gain_run(const float* column_shares, Workspace& w, int count) {
@@ -118,19 +84,19 @@ GPUTM_STAGE void raise_run(float exponent, Runs& pixels, int count) {
 }
 
 // fit_display, in stages. Only the vectors for which the plain result does not suffice go through the rest.
-GPUTM_STAGE void finish_run(Finish finish, Workspace& w, int count) {
+GPUTM_STAGE void finish_run(Finish finish, Runs& pixels, Workspace& w, int count) {
     int* end = w.offsets;
     for (int x = 0; x < count; x += kLanes) {
-        const Plain plain = plain_light(finish, w.pixels.get(x), load(w.stops.at + x), load(w.gain.at + x));
-        if (plain.suffices) w.pixels.set(x, plain.light);
+        const Plain plain = plain_light(finish, pixels.get(x), load(w.stops.at + x), load(w.gain.at + x));
+        if (plain.suffices) pixels.set(x, plain.light);
         else *end++ = x;
     }
     const auto each_other = [&](auto stage) GPUTM_INLINE {
         for (const int* x = w.offsets; x != end; ++x) stage(*x);
     };
     each_other([&](int x) {
-        const Ratios ratios = to_ratios(finish, w.pixels.get(x), load(w.gain.at + x));
-        w.pixels.set(x, ratios.rgb);
+        const Ratios ratios = to_ratios(finish, pixels.get(x), load(w.gain.at + x));
+        pixels.set(x, ratios.rgb);
         store(w.gain.at + x, ratios.level);
         store(w.up.at + x, ratios.brightness);
     });
@@ -139,77 +105,82 @@ GPUTM_STAGE void finish_run(Finish finish, Workspace& w, int count) {
         store(w.gain.at + x, whitening.shown);
         store(w.up.at + x, whitening.kept);
     });
-    each_other([&](int x) { w.pixels.set(x, into_gamut(finish, w.pixels.get(x), {load(w.gain.at + x), load(w.up.at + x)})); });
+    each_other([&](int x) { pixels.set(x, into_gamut(finish, pixels.get(x), {load(w.gain.at + x), load(w.up.at + x)})); });
 }
 
 template <int kCurve>
-GPUTM_STAGE void encode_run(Encoding encoding, Runs& pixels, int count) {
+GPUTM_STAGE void encode_run(Runs& pixels, int count) {
     for (Run& run : pixels.channel)
         each_vector(count, [&](int x) GPUTM_INLINE { return to_signal<kCurve>(load(run.at + x)); },
                     [&](int x, Lane signal) { store(run.at + x, signal); });
-    change_pixels(pixels, count, [&](Triple signal) { return transform(encoding.to_codes, signal); });
 }
 
-// Leaves the output codes of `count` pixels from (x, y) in w.pixels.
-inline void map_run(const ApplyJob& job, int y, int x, int count, Workspace& w) {
-    const Decoding& d = job.decoding;
-    read_pixels(job.source, y, x, count, w.pixels);
-    prefetch_pixels(job.source, y + 2, x, count);
-    prefetch_pixels(job.target, y + 2, x, count);
+// Leaves the run's display signal in `pixels`.
+inline void map_run(const ApplyJob& job, Parted run, Runs& pixels, Workspace& w) {
+    const int count = run.length();
+    read_pixels(job.source, run, pixels, w.halved, w.gain);
+    prefetch_pixels(job.source, run.y + 2, run.x, run.count);
+    prefetch_pixels(job.target, run.y + 2, run.x, run.count);
+    decode_run(job.decoding, *job.tables, job.source.chroma, w.halved, pixels, w.boost, w.stops, count);
 
-    if (d.reshaped) reshape_run(*job.tables, w.pixels, count);
-    if (d.transfer == kRootPolynomial) linearise_run<kRootPolynomial>(d, *job.tables, w.pixels, count);
-    else if (d.transfer == kTabulated) linearise_run<kTabulated>(d, *job.tables, w.pixels, count);
-    else linearise_run<kLinear>(d, *job.tables, w.pixels, count);
-    light_run(d, w, count);
+    blend_grid_rows(job, run.y, run.x, count, locate_run(job.grid.knots, job.column_offsets + run.x, w, count), w.pairs);
+    gain_run(job.column_shares + run.x, w, count);
 
-    locate_run(job.grid.knots, job.column_offsets + x, w, count);
-    blend_grid_rows(job, y, x, count, w.pairs);
-    gain_run(job.column_shares + x, w, count);
-
-    if (job.finish.colour_exponent != 1.0f) raise_run(job.finish.colour_exponent, w.pixels, count);
-    finish_run(job.finish, w, count);
-    if (job.encoding.curve == kGamma24) encode_run<kGamma24>(job.encoding, w.pixels, count);
-    else encode_run<kSrgb>(job.encoding, w.pixels, count);
+    if (job.finish.colour_exponent != 1.0f) raise_run(job.finish.colour_exponent, pixels, count);
+    finish_run(job.finish, pixels, w, count);
+    if (job.encoding.curve == kGamma24) encode_run<kGamma24>(pixels, count);
+    else encode_run<kSrgb>(pixels, count);
 }
 
-// One chroma channel of an output row: averaged over the pixel rows that share it, then narrowed.
-struct ChromaRow {
-    alignas(64) float padded[16 + kRunPx + kSlack];
-    float last_of_previous_run;
+GPUTM_STAGE void write_luma(const Planes& target, Encoding e, Parted run, const Runs& signal) {
+    write_parted(target, 0, e, run.y, run, [&](int i) GPUTM_INLINE { return dot(e.to_codes[0], signal.get(i)); });
+}
 
-    GPUTM_FN void add(const float* codes, int count, bool first_row) {
-        float* mean = padded + 16;
-        for (int x = 0; x < count; x += kLanes)
-            store(mean + x, first_row ? load(codes + x) : 0.5f * (load(mean + x) + load(codes + x)));
+// The matrix is linear, so it is applied once, to the mean of the rows that share their chroma.
+// `before` carries the codes of a run's last column to the next run.
+GPUTM_STAGE void write_chroma(const Planes& target, Encoding e, Parted run, const Runs& upper, const Runs& lower, HalfRun (&odds)[2],
+                              float (&before)[2]) {
+    const int y = run.y >> target.chroma.shift_y, first_odd = run.first_odd();
+    for (int c = 1; c < 3; ++c)
+        for (int i = 0; i < 3; ++i) e.to_codes[c][i] *= 0.5f;
+    const auto codes_at = [&](int c, int i) GPUTM_INLINE {
+        const Triple a = upper.get(i), b = lower.get(i);
+        return dot(e.to_codes[c], {a.a + b.a, a.b + b.b, a.c + b.c});
+    };
+    if (!target.chroma.shift_x) {
+        for (int c = 1; c < 3; ++c) write_parted(target, c, e, y, run, [&](int i) GPUTM_INLINE { return codes_at(c, i); });
+        return;
     }
-    GPUTM_FN void write(const ApplyJob& job, int c, int y, int x, int count) {
-        float* mean = padded + 16;
-        if (!job.target.chroma.shift_x) return write_codes(job.target, c, job.encoding, mean, y, x, count);
-        mean[-1] = x ? last_of_previous_run : mean[0];
-        mean[count] = last_of_previous_run = mean[count - 1];
-        Run half;
-        const int pairs = (count + 1) / 2;
-        for (int i = 0; i < pairs; ++i) half.at[i] = halve_chroma(mean[2 * i - 1], mean[2 * i], mean[2 * i + 1]);
-        store(half.at + pairs, Lane{});
-        write_codes(job.target, c, job.encoding, half.at, y, x / 2, pairs);
+    Run evens[2];
+    for (int i = 0; i < first_odd; i += kLanes) {
+        const Lane codes[4] = {codes_at(1, i), codes_at(2, i), codes_at(1, first_odd + i), codes_at(2, first_odd + i)};
+        for (int c = 0; c < 2; ++c) store(evens[c].at + i, codes[c]), store(odds[c].samples() + i, codes[2 + c]);
     }
-};
+    for (int c = 0; c < 2; ++c) {
+        float* odd = odds[c].samples();
+        if (run.count % 2) odd[run.pairs() - 1] = evens[c].at[run.pairs() - 1];
+        odd[-1] = run.x ? before[c] : evens[c].at[0];
+        before[c] = odd[run.pairs() - 1];
+        write_codes(target, c + 1, e, y, run.x / 2, run.pairs(),
+                    [&](int i) GPUTM_INLINE { return halve_chroma(load(odd + i - 1), load(evens[c].at + i), load(odd + i)); });
+    }
+}
 
 inline void apply_band(const ApplyJob& job, int band) {
     const Planes& target = job.target;
     const int end = at_most((band + 1) * kBandRows, target.height), rows_together = 1 << target.chroma.shift_y;
-    Workspace w = {};
-    ChromaRow chroma[2] = {};
+    Workspace w;
+    w.boost = {};
+    float before[2] = {};
     for (int top = band * kBandRows; top < end; top += rows_together) {
+        const int rows = at_most(rows_together, end - top);
         for (int x = 0; x < target.width; x += kRunPx) {
             const int count = at_most(kRunPx, target.width - x);
-            for (int y = top; y < at_most(top + rows_together, end); ++y) {
-                map_run(job, y, x, count, w);
-                write_codes(target, 0, job.encoding, w.pixels.channel[0].at, y, x, count);
-                for (int c = 1; c < 3; ++c) chroma[c - 1].add(w.pixels.channel[c].at, count, y == top);
+            for (int row = 0; row < rows; ++row) {
+                map_run(job, {top + row, x, count}, w.rows[row], w);
+                write_luma(target, job.encoding, {top + row, x, count}, w.rows[row]);
             }
-            for (int c = 1; c < 3; ++c) chroma[c - 1].write(job, c, top >> target.chroma.shift_y, x, count);
+            write_chroma(target, job.encoding, {top, x, count}, w.rows[0], w.rows[rows - 1], w.halved, before);
         }
     }
 }

@@ -45,6 +45,8 @@ inline void blend_block(const CurvesJob& job, int index) {
         float weights[kLanes] = {};
         for (int i = 0; i < count; ++i) {
             const BlockStatistics& other = job.frames[first + i][index];
+            // Each frame is a stream of its own, and there are more of them than the hardware follows.
+            for (unsigned byte = 0; byte < sizeof other; byte += 64) __builtin_prefetch(reinterpret_cast<const char*>(&other + 1) + byte);
             Lane distance = {};
             for (int k = 0; k < kKnots; k += kLanes) distance += magnitude(load(other.count_below + k) - load(now.count_below + k));
             weights[i] = sum_of_lanes(distance);

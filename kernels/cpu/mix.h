@@ -45,9 +45,8 @@ inline void mix_run(const MixJob& job, int c, int y, int x, int count, int width
             store(total.at + i, load(total.at + i) + weight);
         }
     }
-    for (int i = 0; i < count; i += kLanes)
-        store(change.at + i, (now.sample(i) + load(change.at + i) / load(total.at + i)) * m.output_per_code);
-    write_codes(job.target, c, job.encoding, change.at, y, x, count);
+    write_codes(job.target, c, job.encoding, y, x, count,
+                [&](int i) { return (now.sample(i) + load(change.at + i) / load(total.at + i)) * m.output_per_code; });
 }
 
 inline void mix_band(const MixJob& job, int band) {

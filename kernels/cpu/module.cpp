@@ -136,7 +136,7 @@ public:
         job.gains = gains.data();
 
         const Working working(*this);
-        job.pairs = sized(pairs_, 2 * gains.size());
+        job.pairs = sized(pairs_, 2 * gains.size() + kSlack);
         job.column_offsets = sized(column_offsets_, job.source.width + kSlack);
         job.column_shares = sized(column_shares_, job.source.width + kSlack);
         level_.prepare_apply(job);

@@ -6,8 +6,8 @@
 namespace gputm::GPUTM_LEVEL {
 
 // Rows are handled in runs this long, so that every stage's buffers stay in the L1 cache.
-// On Zen 3 at 1080p, 384 and 960 are both about 6 % slower.
-constexpr int kRunPx = 640;
+// On Zen 3 at 1080p, 320 and 960 are both about 3 % slower.
+constexpr int kRunPx = 480;
 
 struct alignas(64) Run {
     float at[kRunPx + kSlack];
@@ -44,54 +44,95 @@ GPUTM_FN void with_sample_type(int sample_type, Body body) {
     else body(0.0f);
 }
 
-template <class Sample>
-inline void read_row(const Channel& channel, int y, int first, int count, float* __restrict out) {
-    const Sample* in = row_of<Sample>(channel, y) + first * channel.step;
-    with_step(channel.step, [=](auto step) {
-        for (int i = 0; i < count; ++i) out[i] = static_cast<float>(finite_sample(in[i * step]));
-    });
-}
+static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "two samples are moved as one number");
 
 template <class Sample>
-inline void read_between_rows(const Channel& channel, Between rows, int first, int count, float* __restrict out) {
-    if (rows.share == 0.0f) return read_row<Sample>(channel, rows.first, first, count, out);
-    const Sample* upper = row_of<Sample>(channel, rows.first) + first * channel.step;
-    const Sample* lower = row_of<Sample>(channel, rows.second) + first * channel.step;
-    with_step(channel.step, [=](auto step) {
-        for (int i = 0; i < count; ++i) {
-            const float a = static_cast<float>(finite_sample(upper[i * step]));
-            out[i] = a + rows.share * (static_cast<float>(finite_sample(lower[i * step])) - a);
-        }
-    });
-}
-
-// `count` pixels of chroma from column `x` (even) of row `y`, interpolated to full size.
-template <class Sample>
-inline void read_chroma(const Planes& p, const Channel& channel, int y, int x, int count, float* __restrict out) {
-    const Between rows = chroma_rows(p, y);
-    if (!p.chroma.shift_x) return read_between_rows<Sample>(channel, rows, x, count, out);
-
-    float half[kRunPx / 2 + 2];  // half[1] is the sample at x
-    const int first = x / 2, pairs = (count + 1) / 2;
-    const int before = first > 0, after = first + pairs < chroma_width(p);
-    read_between_rows<Sample>(channel, rows, first - before, before + pairs + after, half + 1 - before);
-    if (!before) half[0] = half[1];
-    if (!after) half[pairs + 1] = half[pairs];
-
-    const float offset = p.chroma.offset_x;
-    for (int i = 0; i < pairs; ++i) {
-        out[2 * i] = chroma_at_even(half[i], half[i + 1], offset);
-        out[2 * i + 1] = chroma_at_odd(half[i + 1], half[i + 2], offset);
+GPUTM_FN unsigned load_pair(const Sample* from) {
+    if constexpr (sizeof(Sample) == 1) {
+        unsigned short both;
+        __builtin_memcpy(&both, from, sizeof both);
+        return both;
+    } else {
+        unsigned both;
+        __builtin_memcpy(&both, from, sizeof both);
+        return both;
     }
 }
 
-inline void read_pixels(const Planes& p, int y, int x, int count, Runs& out) {
+// Where a run's pixels lie in its buffers: first the even ones, then the odd ones. Chroma of half the width
+// then lines up with both, so that no stage has to shuffle a vector.
+struct Parted {
+    int y, x, count;
+    GPUTM_FN int pairs() const { return (count + 1) / 2; }
+    GPUTM_FN int first_odd() const { return (pairs() + kLanes - 1) / kLanes * kLanes; }
+    GPUTM_FN int length() const { return 2 * first_odd(); }
+    GPUTM_FN int column_at(int i) const { return x + at_most(i < first_odd() ? 2 * i : 2 * (i - first_odd()) + 1, count - 1); }
+};
+
+// Past the end of the run, its last pixel repeats.
+template <class Sample>
+inline void read_parted(const Channel& channel, int y, Parted run, float* out) {
+    const Sample* in = row_of<Sample>(channel, y) + run.x * channel.step;
+    float *__restrict even = out, *__restrict odd = out + run.first_odd();
+    const int whole = run.count / 2;
+    if (sizeof(Sample) < 4 && channel.step == 1) {
+        constexpr int kBits = sizeof(Sample) == 1 ? 8 : 16;
+        for (int i = 0; i < whole; ++i) {
+            const unsigned both = load_pair(in + 2 * i);
+            even[i] = static_cast<float>(static_cast<int>(both & ((1 << kBits) - 1)));
+            odd[i] = static_cast<float>(static_cast<int>(both >> kBits));
+        }
+    } else {
+        for (int i = 0; i < whole; ++i) {
+            even[i] = static_cast<float>(finite_sample(in[2 * i * channel.step]));
+            odd[i] = static_cast<float>(finite_sample(in[(2 * i + 1) * channel.step]));
+        }
+    }
+    for (int i = whole; i < run.first_odd(); ++i) even[i] = odd[i] = static_cast<float>(finite_sample(in[(run.count - 1) * channel.step]));
+}
+
+// One row of chroma at half the width. The sample before the run is at index kLanes - 1.
+struct alignas(64) HalfRun {
+    float padded[kLanes + kRunPx / 2 + kSlack];
+    GPUTM_FN Lane at(int i) const { return load(padded + kLanes + i); }
+    GPUTM_FN float* samples() { return padded + kLanes; }
+};
+
+template <class Sample>
+inline void read_halved(const Planes& p, const Channel& channel, Parted run, float* __restrict out) {
+    const Between rows = chroma_rows(p, run.y);
+    const Sample* upper = row_of<Sample>(channel, rows.first) + run.x / 2 * channel.step;
+    const Sample* lower = row_of<Sample>(channel, rows.second) + run.x / 2 * channel.step;
+    const int pairs = run.pairs(), last = at_most(pairs, chroma_width(p) - 1 - run.x / 2);
+    with_step(channel.step, [=](auto step) {
+        const auto at = [=](int i) {
+            const float a = static_cast<float>(finite_sample(upper[i * step]));
+            return a + rows.share * (static_cast<float>(finite_sample(lower[i * step])) - a);
+        };
+        for (int i = 0; i < pairs; ++i) out[i] = at(i);
+        out[-1] = at(run.x ? -1 : 0);
+        for (int i = pairs; i <= run.first_odd(); ++i) out[i] = at(last);
+    });
+}
+
+// Luma goes to `pixels`. So does chroma, unless it has half the width: then it goes to `halved`.
+inline void read_pixels(const Planes& p, Parted run, Runs& pixels, HalfRun (&halved)[2], Run& scratch) {
     with_sample_type(p.sample_type, [&](auto sample) {
         using Sample = decltype(sample);
-        read_row<Sample>(p.channel[0], y, x, count, out.channel[0].at);
-        for (int c = 1; c < 3; ++c) read_chroma<Sample>(p, p.channel[c], y, x, count, out.channel[c].at);
+        read_parted<Sample>(p.channel[0], run.y, run, pixels.channel[0].at);
+        const Between rows = chroma_rows(p, run.y);
+        for (int c = 1; c < 3; ++c) {
+            if (p.chroma.shift_x) {
+                read_halved<Sample>(p, p.channel[c], run, halved[c - 1].samples());
+                continue;
+            }
+            float* out = pixels.channel[c].at;
+            read_parted<Sample>(p.channel[c], rows.first, run, out);
+            if (rows.share == 0.0f) continue;
+            read_parted<Sample>(p.channel[c], rows.second, run, scratch.at);
+            for (int i = 0; i < run.length(); i += kLanes) store(out + i, mix(load(out + i), load(scratch.at + i), splat(rows.share)));
+        }
     });
-    out.set(count, Triple{});
 }
 
 // The arithmetic on one run takes long enough to hide the wait for memory of a later one.
@@ -107,21 +148,40 @@ GPUTM_FN void prefetch_pixels(const Planes& p, int y, int x, int count) {
     }
 }
 
-// Dithers `count` values and stores them from column `x` of row `y`.
-inline void write_codes(const Planes& p, int c, Encoding encoding, const float* codes, int y, int x, int count) {
-    alignas(64) int whole[kRunPx + kSlack];
-    Bits phase = dither_phase((Bits)counting_from(x), y);
-    for (int i = 0; i < count; i += kLanes, phase += kLanes * kDitherPerColumn)
-        store(whole + i, quantise(encoding, load(codes + i), phase));
+template <class Code>
+inline void store_samples(const Planes& p, int c, int y, int x, int count, const Code* __restrict codes) {
     const Channel& channel = p.channel[c];
     with_sample_type(p.sample_type, [&](auto sample) {
         using Sample = decltype(sample);
         Sample* __restrict out = row_of<Sample>(channel, y) + x * channel.step;
         const int length = count;  // a local, which no store through `out` can change
         with_step(channel.step, [&](auto step) {
-            for (int i = 0; i < length; ++i) out[i * step] = static_cast<Sample>(whole[i]);
+            for (int i = 0; i < length; ++i) out[i * step] = static_cast<Sample>(codes[i]);
         });
     });
+}
+
+// Dithers the `count` values that `codes_at` gives, a vector at a time, and stores them from column `x` of row `y`.
+template <class CodesAt>
+GPUTM_FN void write_codes(const Planes& p, int c, Encoding encoding, int y, int x, int count, CodesAt codes_at) {
+    alignas(64) int whole[kRunPx + kSlack];
+    Bits phase = dither_phase((Bits)counting_from(x), y);
+    for (int i = 0; i < count; i += kLanes, phase += kLanes * kDitherPerColumn) store(whole + i, quantise(encoding, codes_at(i), phase));
+    store_samples(p, c, y, x, count, whole);
+}
+
+// The same for a parted run. An even and an odd code share a lane, which puts them back in order.
+template <class CodesAt>
+GPUTM_FN void write_parted(const Planes& p, int c, Encoding encoding, int y, Parted run, CodesAt codes_at) {
+    alignas(64) unsigned short words[kRunPx + kSlack];
+    const int first_odd = run.first_odd();
+    Bits phase = dither_phase((Bits)(2 * counting_from(0) + run.x), y);
+    for (int i = 0; i < first_odd; i += kLanes, phase += 2 * kLanes * kDitherPerColumn) {
+        const Bits even = (Bits)quantise(encoding, codes_at(i), phase);
+        const Bits both = even | (Bits)quantise(encoding, codes_at(first_odd + i), phase + kDitherPerColumn) << 16;
+        __builtin_memcpy(words + 2 * i, &both, sizeof both);
+    }
+    store_samples(p, c, y, run.x, run.count, words);
 }
 
 }  // namespace gputm::GPUTM_LEVEL

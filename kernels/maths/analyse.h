@@ -7,11 +7,6 @@ namespace gputm::GPUTM_LEVEL {
 GPUTM_FN int cell_count(int length_px, int span_px) { return (length_px * kCellsAlong + span_px - 1) / span_px; }
 GPUTM_FN int block_count(int cells) { return (cells + kCellsPerBlock - 1) / kCellsPerBlock; }
 
-// The pixels from `first` to `last`, both included.
-struct Extent {
-    int first, last;
-};
-
 GPUTM_FN Extent cell_extent(int cell, int length_px, int span_px) {
     return {cell * span_px / kCellsAlong, at_most((cell + 1) * span_px / kCellsAlong, length_px) - 1};
 }

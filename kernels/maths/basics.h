@@ -52,6 +52,11 @@ GPUTM_FN Sample* row_of(const Channel& channel, int y) {
 GPUTM_FN int chroma_width(const Planes& p) { return ((p.width - 1) >> p.chroma.shift_x) + 1; }
 GPUTM_FN int chroma_height(const Planes& p) { return ((p.height - 1) >> p.chroma.shift_y) + 1; }
 
+// From `first` to `last`, both included.
+struct Extent {
+    int first, last;
+};
+
 // Two neighbouring rows or columns, and the second one's share.
 struct Between {
     int first, second;
@@ -71,7 +76,7 @@ GPUTM_FN Between chroma_rows(const Planes& p, int y) {
 }
 
 // Halved chroma at an even pixel, from its own sample and the one before, and at an odd one, from the one after.
-GPUTM_FN float chroma_at_even(float before, float own, float offset) { return own + 0.5f * offset * (before - own); }
-GPUTM_FN float chroma_at_odd(float own, float after, float offset) { return own + 0.5f * (1.0f - offset) * (after - own); }
+GPUTM_FN Lane chroma_at_even(Lane before, Lane own, float offset) { return own + 0.5f * offset * (before - own); }
+GPUTM_FN Lane chroma_at_odd(Lane own, Lane after, float offset) { return own + 0.5f * (1.0f - offset) * (after - own); }
 
 }  // namespace gputm::GPUTM_LEVEL

@@ -117,7 +117,7 @@ GPUTM_FN Triple to_codes(const Encoding& e, Triple light) {
 }
 
 // A chroma sample sits on its left pixel, so it takes half of that one and a quarter of each neighbour.
-GPUTM_FN float halve_chroma(float left, float centre, float right) { return 0.5f * centre + 0.25f * (left + right); }
+GPUTM_FN Lane halve_chroma(Lane left, Lane centre, Lane right) { return 0.5f * centre + 0.25f * (left + right); }
 
 // The dither is the R2 low-discrepancy sequence over position. It has no clumps, and it is the
 // same in every frame, which encoders like and which keeps a frame independent of its number.

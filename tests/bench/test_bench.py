@@ -30,8 +30,9 @@ def test_every_stage_limit_and_peer_is_reported(tmp_path, backend):
         ("end-to-end", "gputm"),
         ("end-to-end", "transcode"),
     ):
-        assert rows[key]["p99_ms"] >= rows[key]["median_ms"] and rows[key]["peak_memory_mb"] > 20
+        assert rows[key]["p99_ms"] >= rows[key]["median_ms"] and rows[key]["peak_memory_mb"] >= 0
         assert rows[key]["real_time"] == pytest.approx(rows[key]["fps"] / 30, abs=0.01)
+    assert rows["end-to-end", "gputm"]["peak_memory_mb"] > rows["mapper", "copy"]["peak_memory_mb"]
     assert (rows["stage", "apply"]["note"] == case["hardware"]) == (backend == "cuda")
     peer = rows["mapper", "zscale+tonemap"]
     assert peer["fps"] or "too short" in peer["note"]
