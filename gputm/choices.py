@@ -3,7 +3,11 @@
 from typing import NamedTuple
 
 BACKENDS = ("auto", "cpu", "cuda", "reference")
-CODECS = ("h264", "hevc", "av1", "prores", "ffv1")
+CODECS = ("h264", "hevc", "av1", "prores", "dnxhr", "ffv1")
+PROFILES = ("proxy", "lt", "standard", "hq", "4444", "4444xq", "lb", "sq", "hqx", "444")
+AUDIO_CODECS = ("auto", "copy", "aac", "opus", "pcm")
+DEINTERLACE = ("auto", "on", "off")
+MATRICES = ("bt2020", "bt709", "bt601", "ictcp")
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow")
 TRANSFERS = ("pq", "hlg", "linear", "sdr", "slog3", "logc3", "vlog", "apple-log")
 PRIMARIES = ("bt2020", "p3", "bt709", "sgamut3", "sgamut3-cine", "awg3", "vgamut")

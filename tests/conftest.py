@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 from hypothesis import settings
 from support import clips, cuda, light
@@ -18,6 +20,17 @@ def clip(tmp_path_factory):
         sound=clips.tone(1),
         options={"x265-params": f"log-level=none:{metadata}"},
     )
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    clips.need("chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
+        )
 
 
 def pytest_runtest_setup(item):

@@ -41,6 +41,8 @@ class Case:
             preset=peers.PRESET,
             crf=peers.CRF,
             frames=self._count,
+            audio="none",
+            subtitles="none",
             overwrite=True,
         )
         self._mapped = list(map_pictures(options.start_backend(notify), material.pictures, self._look, SDR_420))

@@ -14,8 +14,7 @@ from gputm.errors import Error
 from gputm.media import clips
 from gputm.media.footage import TimedFrame
 from gputm.media.prepare import Preparation, Preparer
-from gputm.media.reader import Reader
-from gputm.media.tags import Overrides
+from gputm.media.reader import Reader, Reading
 from gputm.picture import TICKS_PER_SECOND, Picture
 from gputm.pipeline.notices import Notices
 
@@ -55,7 +54,7 @@ def painted(width: int, height: int, frames: int | None, folder: Path) -> Materi
 
 
 def from_file(path: Path, frames: int | None, folder: Path) -> Material:
-    with closing(Reader(path, 1, Overrides(), Notices())) as reader:
+    with closing(Reader(path, Reading(), Notices())) as reader:
         size = reader.first.frame.width, reader.first.frame.height
         preparer = Preparer(Preparation(size, size), 1, None)
         decoded = (item for item in reader if isinstance(item, TimedFrame))

@@ -8,7 +8,7 @@ import click
 
 import gputm
 from gputm.cli import flags
-from gputm.cli.output import json_progress, print_json, progress_bar, say
+from gputm.cli.output import DAMAGED, json_progress, print_json, progress_bar, say
 
 _EXAMPLES = """\b
 Examples:
@@ -20,7 +20,8 @@ Examples:
   gputm convert shot.%04d.exr out.mp4 --fps 24
   gputm convert /dev/video0 udp://127.0.0.1:5000 --input-transfer pq
 
-Exit status: 0 when done, 1 for a job that failed, 2 for a wrong call.
+Exit status: 0 when done, 1 for a job that failed, 2 for a wrong call,
+3 when the input was damaged and the output holds what could be read.
 """
 
 
@@ -31,7 +32,7 @@ Exit status: 0 when done, 1 for a job that failed, 2 for a wrong call.
 @flags.overwrite
 @flags.as_json
 @click.option("--progress", "report", type=click.Choice(["json"]), help="Report in JSON lines on standard error.")
-def convert(source: str, destination: str, as_json: bool, report: str | None, **options: Any) -> None:
+def convert(source: str, destination: str, as_json: bool, report: str | None, **options: Any) -> int:
     """Tone map a file, device, stream or pipe. OUT's extension chooses the container."""
     if as_json and destination == "-":
         raise gputm.UsageError("--json and the video would share standard output. Use --progress json.")
@@ -43,3 +44,6 @@ def convert(source: str, destination: str, as_json: bool, report: str | None, **
         print_json(asdict(result))
     elif sys.stderr.isatty() and not report:
         say(f"Wrote {result.destination}: {result.frames} frames at {result.fps:.0f} fps ({result.backend}).")
+    if result.damage:
+        say(f"{result.destination} holds what could be read. Keep the original.", "notice")
+    return DAMAGED if result.damage else 0

@@ -44,6 +44,9 @@ signal = _group(
     click.option("--input-transfer", type=click.Choice(choices.TRANSFERS), help="Override the input's tag."),
     click.option("--input-primaries", type=click.Choice(choices.PRIMARIES), help="Override the input's tag."),
     click.option("--input-range", type=click.Choice(choices.RANGES), help="Override the input's tag."),
+    click.option("--input-matrix", type=click.Choice(choices.MATRICES), help="Override the input's tag."),
+    click.option("--video", type=int, metavar="N", help="The video track to map.  [default: the largest]"),
+    click.option("--deinterlace", type=click.Choice(choices.DEINTERLACE), default="auto", help="[default: as flagged]"),
 )
 
 quality = _group(
@@ -59,6 +62,12 @@ quality = _group(
 encoding = _group(
     click.option("--format", type=click.Choice(choices.PIPE_FORMATS), help="For a pipe.  [default: mpegts]"),
     click.option("--codec", type=click.Choice(choices.CODECS), help="[default: h264; av1 in WebM]"),
+    click.option(
+        "--profile",
+        type=click.Choice(choices.PROFILES),
+        metavar="NAME",
+        help="ProRes: proxy, lt, standard, hq, 4444, 4444xq. DNxHR: lb, sq, hq, hqx, 444.  [default: hq]",
+    ),
     click.option(
         "--bit-depth", type=int, metavar="8|10|16", help="16 is for stills.  [default: 8; ProRes 10; TIFF 16]"
     ),
@@ -107,6 +116,22 @@ selection = _group(
     start,
     click.option("--duration", metavar="TIME", help="Stop after this long."),
     click.option("--frames", type=int, metavar="N", help="Stop after this many frames."),
+    click.option("--max-fps", metavar="RATE", help="Leave out frames to stay at or under this rate."),
+)
+
+tracks = _group(
+    click.option("--audio", metavar="all|none|LIST", help="Sound to keep, by track number or language: 1,3 or eng."),
+    click.option("--subtitles", metavar="all|none|LIST", help="The same for subtitles.  [default: all]"),
+    click.option(
+        "--audio-codec",
+        type=click.Choice(choices.AUDIO_CODECS),
+        default="auto",
+        help="[default: copy what players take]",
+    ),
+    click.option("--stereo", is_flag=True, help="Mix surround sound down to stereo."),
+    click.option(
+        "--strip-metadata", is_flag=True, help="Leave out the date, place, camera, titles, chapters and cover."
+    ),
 )
 
 capture = _group(
@@ -119,4 +144,4 @@ capture = _group(
     click.option("--white-balance", metavar="R,G,B", help="Gains for its channels."),
 )
 
-conversion = _group(look, encoding, selection, signal, capture, engine)
+conversion = _group(look, encoding, selection, tracks, signal, capture, engine)

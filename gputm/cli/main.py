@@ -17,11 +17,9 @@ from gputm.cli.demo import demo
 from gputm.cli.doctor import doctor
 from gputm.cli.info import info
 from gputm.cli.look import look
-from gputm.cli.output import NoticeHandler, say, silence_libraries
+from gputm.cli.output import FAILED, INTERRUPTED, WRONG_CALL, NoticeHandler, say, silence_libraries
 from gputm.cli.preview import devices, preview
 from gputm.errors import Error, UsageError
-
-FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
 
 _EXAMPLES = """\b
 Examples:
@@ -42,6 +40,11 @@ for command in (convert, preview, info, compare, look, devices, bench, demo, doc
     gputm.add_command(command)
 
 
+def _as_name(word: str) -> str:
+    """No flag has an extension, so a word such as -clip.mov is a file."""
+    return f"./{word}" if re.fullmatch(r"(?s)-(-[^=]*|[^-].*)\.[A-Za-z]\w{1,4}", word) else word
+
+
 def main() -> NoReturn:
     # gputm multiplies only small matrices, and BLAS's idle threads would spin on the cores that it needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -53,7 +56,9 @@ def main() -> NoReturn:
         if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
     try:
-        status = gputm.main(prog_name="gputm", standalone_mode=False, windows_expand_args=False)
+        status = gputm.main(
+            list(map(_as_name, sys.argv[1:])), prog_name="gputm", standalone_mode=False, windows_expand_args=False
+        )
     except click.ClickException as error:
         error.show(shown := io.StringIO())
         click.echo(re.sub(r"(\w+://)\S+", r"\1***", shown.getvalue()), err=True, nl=False)  # it may hold a password

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 
 import click
 
+FAILED, WRONG_CALL, DAMAGED, INTERRUPTED = 1, 2, 3, 130
+
 
 class _Mode:
     json_lines = False  # once set, every line on standard error is a JSON object

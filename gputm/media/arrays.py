@@ -15,6 +15,7 @@ from gputm.colour.transfer import REFERENCE_WHITE_NITS
 from gputm.errors import Error, UsageError
 from gputm.media import opening
 from gputm.media.contents import Contents, Video
+from gputm.media.damage import Damage
 from gputm.media.footage import ColourOf, Footage, TimedFrame
 from gputm.media.geometry import Geometry
 from gputm.media.tags import ColourReader, Overrides, Tags
@@ -34,6 +35,7 @@ class Arrays(Footage):
         self, items: Iterable[Any], rate: Fraction | None, overrides: Overrides, notify: Callable[[str], None]
     ) -> None:
         self._items, self._rate, self._notify = map(_as_frame, items), rate, notify
+        self.damage = Damage()
         if (first := next(self._items, None)) is None:
             raise Error("There are no frames to show.")
         self._first, self._colour_of = first, self.colour_reader(overrides)
@@ -57,7 +59,7 @@ class Arrays(Footage):
             "arrays", 0, None, Video(0, geometry, "", self._colour_of(self._first), (), rate, 1 / rate, None), ()
         )
 
-    def seek(self, ticks: int) -> None:
+    def seek(self, ticks: int, trust_clock: bool = True) -> None:
         raise UsageError("Frames from Python cannot be sought.")
 
     def __iter__(self) -> Iterator[TimedFrame]:

@@ -5,7 +5,9 @@ from fractions import Fraction
 from typing import Any
 
 import av
+import numpy as np
 from av.container import OutputContainer
+from numpy.typing import NDArray
 
 from gputm.media.footage import TrackPacket
 from gputm.media.timing import ratio, to_ticks
@@ -16,7 +18,12 @@ Packets = Iterator["av.Packet[Any]"]
 LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 8: "7.1"}
 
 _BITS_PER_SECOND_PER_CHANNEL = 80_000
-_SYNC_SECONDS = 0.03  # a smaller step in a track's times is rounding
+_MIXED = "s32p"  # FFmpeg scales a downmix so that it cannot clip only when it mixes to whole numbers
+_SYNC_SECONDS = 0.015  # a smaller step in a track's times is rounding
+
+
+class UndecodableError(Exception):
+    """One packet of a track. The rest may be fine."""
 
 
 def layout_for(channels: int) -> str:
@@ -33,20 +40,22 @@ class AudioEncoder:
         self._encoder.bit_rate = _BITS_PER_SECOND_PER_CHANNEL * self._encoder.layout.nb_channels
         self._resampler: av.AudioResampler | None = None
         self._source_format: tuple[object, ...] = ()
-        self._next_sample: int | None = None
+        self._next_sample = self._surplus_samples = 0
 
     def encode(self, frame: av.AudioFrame, seconds: float) -> Packets:
-        if self._next_sample is None:
-            self._next_sample = round(seconds * self._rate)
-        late_samples = round(seconds * self._rate) - self._next_sample
-        if late_samples < -_SYNC_SECONDS * self._rate - frame.samples:
+        """The track starts at zero, with silence if need be, since not all players wait for one that starts late."""
+        sample = round(seconds * self._rate)
+        length = round(frame.samples * self._rate / frame.sample_rate)
+        if sample + length <= 0:
             return
-        if late_samples > _SYNC_SECONDS * self._rate:
+        is_first, late_samples = not self._source_format, sample - self._next_sample
+        if is_first or abs(late_samples) > _SYNC_SECONDS * self._rate:
             yield from self._silence(late_samples)
+            self._surplus_samples = max(-late_samples, 0)
         source_format = frame.format.name, frame.layout.name, frame.sample_rate
         if source_format != self._source_format:
             yield from self._resample(None)
-            self._resampler = av.AudioResampler(self._encoder.format, self._layout, self._rate)
+            self._resampler = av.AudioResampler(_MIXED, self._layout, self._rate)
             self._source_format = source_format
         yield from self._resample(frame)
 
@@ -56,18 +65,24 @@ class AudioEncoder:
 
     def _resample(self, frame: av.AudioFrame | None) -> Packets:
         for resampled in self._resampler.resample(frame) if self._resampler else ():
-            yield from self._append(resampled)
+            cut = min(self._surplus_samples, resampled.samples)
+            self._surplus_samples -= cut
+            if not cut:
+                yield from self._append(resampled)
+            elif cut < resampled.samples:
+                yield from self._append(self._frame_of(resampled.to_ndarray()[:, cut:]))
+
+    def _frame_of(self, samples: NDArray[Any]) -> av.AudioFrame:
+        frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(samples), _MIXED, self._layout)
+        frame.sample_rate = self._rate
+        return frame
 
     def _silence(self, samples: int) -> Packets:
+        channels = self._encoder.layout.nb_channels
         for done in range(0, samples, self._rate):
-            frame = av.AudioFrame(self._encoder.format.name, self._layout, min(samples - done, self._rate))
-            frame.sample_rate = self._rate
-            for plane in frame.planes:
-                plane.update(bytes(plane.buffer_size))
-            yield from self._append(frame)
+            yield from self._append(self._frame_of(np.zeros((channels, min(samples - done, self._rate)), np.int32)))
 
     def _append(self, frame: av.AudioFrame) -> Packets:
-        assert self._next_sample is not None
         frame.pts, frame.time_base = self._next_sample, Fraction(1, self._rate)
         self._next_sample += frame.samples
         yield from self._encoder.encode(frame)
@@ -76,7 +91,11 @@ class AudioEncoder:
 def decode(item: TrackPacket) -> list[tuple[av.AudioFrame, int]]:
     """The packet's frames, each with its time in ticks."""
     packet, time_base = item.packet, ratio(item.packet.time_base) or Fraction(1)
+    try:
+        decoded = packet.decode()
+    except av.FFmpegError as error:
+        raise UndecodableError from error
     return [
         (frame, item.ticks + (0 if None in (frame.pts, packet.pts) else to_ticks(frame.pts - packet.pts, time_base)))
-        for frame in packet.decode()
+        for frame in decoded
     ]

@@ -10,7 +10,7 @@ import av
 
 from gputm.media import frames, tags
 from gputm.media.footage import TimedFrame
-from gputm.media.reader import Reader
+from gputm.media.reader import Reader, Reading
 from gputm.picture import Picture
 
 
@@ -39,7 +39,7 @@ def write_hdr10(path: Path, pictures: Iterable[Picture], fps: int, crf: int = 14
 
 
 def read_picture(path: Path, index: int) -> Picture:
-    with closing(Reader(path, 1, tags.Overrides(), lambda _: None)) as reader:
+    with closing(Reader(path, Reading(), lambda _: None)) as reader:
         timed = next(islice((item for item in reader if isinstance(item, TimedFrame)), index, None))
         assert isinstance(timed.frame, av.VideoFrame)
         return frames.to_picture(timed.frame, timed.colour, timed.ticks)

@@ -6,7 +6,7 @@ from gputm.errors import UsageError
 from gputm.media.stills.names import WRITTEN
 from gputm.media.streams import Place, Stream
 
-_MP4_AUDIO = frozenset({"aac", "mp3", "ac3", "eac3", "alac", "flac", "opus"})
+_MP4_AUDIO = frozenset({"aac", "mp3", "ac3", "eac3", "alac", "flac", "opus", "dts"})
 _PCM = frozenset({"pcm_s16le", "pcm_s16be", "pcm_s24le", "pcm_s24be", "pcm_s32le", "pcm_f32le"})
 
 
@@ -14,22 +14,73 @@ _PCM = frozenset({"pcm_s16le", "pcm_s16be", "pcm_s24le", "pcm_s24be", "pcm_s32le
 class Container:
     name: str  # FFmpeg's
     codecs: tuple[str, ...]  # the default comes first
-    audio: frozenset[str] | None  # codecs that are copied; None for all that FFmpeg can put in it
+    audio: frozenset[str] | None  # codecs that can be copied; None for all that FFmpeg can put in it
     audio_encoder: str | None = "aac"
+    rarely_played: frozenset[str] = frozenset()  # sound that is converted all the same, unless the user says not
     subtitles: frozenset[str] | None = frozenset()
+    subtitle_encoder: str | None = None
+    extras: frozenset[str] = frozenset()  # of tags, chapters, timecode, cover and attachment
     is_quicktime: bool = False  # it records orientation and edit lists in a way that players follow
+    is_strict: bool = True  # no two packets of a track may have one time
     options: dict[str, str] = field(default_factory=dict)
     is_live: bool = False  # a viewer may join at any time, and is waiting
     other_codecs: tuple[str, ...] | None = None  # for --encoder; None leaves the check to FFmpeg
 
+    def with_any_tags(self) -> "Container":
+        """MP4 and QuickTime then keep tags of every name, but no cover."""
+        if not self.is_quicktime:
+            return self
+        return replace(self, options={**self.options, "movflags": self.options["movflags"] + "+use_metadata_tags"})
 
-_FAST_START = {"movflags": "+faststart"}
-_MP4 = Container("mp4", ("h264", "hevc", "av1"), _MP4_AUDIO, "aac", frozenset({"mov_text"}), True, _FAST_START)
-_MOV_AUDIO = _MP4_AUDIO - {"flac", "opus"} | _PCM
-_TS = Container(
-    "mpegts", ("h264", "hevc"), frozenset({"aac", "mp2", "mp3", "ac3", "eac3"}), other_codecs=("mpeg2video", "mpeg4")
+
+_LABELS = frozenset({"tags", "chapters", "timecode"})
+_MP4 = Container(
+    "mp4",
+    ("h264", "hevc", "av1"),
+    _MP4_AUDIO,
+    rarely_played=frozenset({"ac3", "eac3", "alac", "dts"}),  # browsers play none of them
+    subtitles=frozenset({"mov_text"}),
+    subtitle_encoder="mov_text",
+    extras=_LABELS | {"cover"},
+    is_quicktime=True,
+    options={"movflags": "+faststart"},
 )
-_NUT = Container("nut", ("h264", "hevc", "ffv1"), None)
+_MOV = replace(
+    _MP4,
+    name="mov",
+    codecs=("h264", "hevc", "prores", "dnxhd"),
+    audio=_MP4_AUDIO - {"flac", "opus", "dts"} | _PCM,
+    rarely_played=frozenset(),
+    extras=_LABELS,
+)
+_MATROSKA = Container(
+    "matroska",
+    ("h264", "hevc", "av1", "prores", "dnxhd", "ffv1"),
+    None,
+    rarely_played=frozenset({"aac_latm", "pcm_bluray", "pcm_dvd", "s302m"}),
+    subtitles=None,
+    subtitle_encoder="subrip",
+    extras=_LABELS | {"cover", "attachment"},
+    is_strict=False,
+)
+_WEBM = Container(
+    "webm",
+    ("av1",),
+    frozenset({"opus", "vorbis"}),
+    "libopus",
+    subtitles=frozenset({"webvtt"}),
+    subtitle_encoder="webvtt",
+    extras=_LABELS,
+    is_strict=False,
+)
+_TS = Container(
+    "mpegts",
+    ("h264", "hevc"),
+    frozenset({"aac", "mp2", "mp3", "ac3", "eac3"}),
+    subtitles=frozenset({"dvb_subtitle"}),
+    other_codecs=("mpeg2video", "mpeg4"),
+)
+_NUT = Container("nut", ("h264", "hevc", "ffv1"), None, extras=_LABELS)
 _Y4M = Container("yuv4mpegpipe", ("rawvideo",), frozenset(), None, options={"strict": "-1"}, other_codecs=())
 
 PLAYLIST = ".m3u8"
@@ -37,9 +88,9 @@ PLAYLIST = ".m3u8"
 BY_EXTENSION = {
     ".mp4": _MP4,
     ".m4v": _MP4,
-    ".mov": Container("mov", ("h264", "hevc", "prores"), _MOV_AUDIO, "aac", _MP4.subtitles, True, _FAST_START),
-    ".mkv": Container("matroska", ("h264", "hevc", "av1", "prores", "ffv1"), None, "aac", None),
-    ".webm": Container("webm", ("av1",), frozenset({"opus", "vorbis"}), "libopus", frozenset({"webvtt"})),
+    ".mov": _MOV,
+    ".mkv": _MATROSKA,
+    ".webm": _WEBM,
     ".ts": _TS,
     ".nut": _NUT,
     ".y4m": _Y4M,
@@ -50,7 +101,9 @@ BY_FORMAT = {
     "y4m": _Y4M,
     "nut": _NUT,
     "mpegts": _TS,
-    "mp4": replace(_MP4, options={"movflags": "+frag_keyframe+delay_moov+default_base_moof"}),
+    "mp4": replace(
+        _MP4, extras=frozenset({"tags"}), options={"movflags": "+frag_keyframe+delay_moov+default_base_moof"}
+    ),
 }
 _FLV = Container("flv", ("h264",), frozenset({"aac"}), is_live=True, options={"flvflags": "no_duration_filesize"})
 

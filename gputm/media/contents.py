@@ -1,6 +1,7 @@
 """What a file holds, as plain data."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from gputm.colour.description import Colour
@@ -10,7 +11,7 @@ from gputm.media.geometry import Geometry
 @dataclass(frozen=True, slots=True)
 class Track:
     index: int
-    kind: str  # video, cover, audio, subtitle, attachment or data
+    kind: str  # video, cover, audio, subtitle, attachment, timecode, chapters or data
     codec: str | None  # None where PyAV has no decoder
     language: str | None = None
     channels: int | None = None
@@ -31,6 +32,15 @@ class Video:
     rate: Fraction
     time_base: Fraction
     frames: int | None  # as the container states it
+    first_ticks: int = 0
+    not_kept: tuple[str, ...] = ()  # what the frames carry that no output will
+
+
+@dataclass(frozen=True, slots=True)
+class Chapter:
+    start_ticks: int
+    end_ticks: int
+    tags: Mapping[str, str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,3 +50,7 @@ class Contents:
     duration_ticks: int | None
     video: Video
     tracks: tuple[Track, ...]
+    tags: Mapping[str, str] = field(default_factory=dict)
+    chapters: tuple[Chapter, ...] = ()
+    timecode: str | None = None
+    clock_may_jump: bool = False  # then the stated duration may be wrong too

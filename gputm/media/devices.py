@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import av
 import av.logging
 
+from gputm.media import pyav
 from gputm.media.streams import DEVICE_FORMATS
 
 # With one of these, FFmpeg logs the modes and then refuses to open the device.
@@ -33,12 +34,7 @@ def list_devices() -> list[Device]:
 def _modes(format: str, address: str) -> list[str]:
     if format not in _LIST_MODES:
         return []
-    level = av.logging.get_level()
-    av.logging.set_level(av.logging.INFO)
-    try:
-        with av.logging.Capture() as log, suppress(av.FFmpegError):
-            av.open(address, "r", format=format, options=_LIST_MODES[format]).close()
-    finally:
-        av.logging.set_level(level)
+    with pyav.logging_on(), av.logging.Capture() as log, suppress(av.FFmpegError):
+        av.open(address, "r", format=format, options=_LIST_MODES[format]).close()
     lines = "".join(text for severity, _, text in log if severity == av.logging.INFO).splitlines()
     return [" ".join(line.split()) for line in lines if line.strip()]

@@ -1,9 +1,8 @@
 """Pictures to compressed video packets."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -15,6 +14,7 @@ from gputm.media import frames, nvidia, opening, pyav, tags
 from gputm.media.containers import Container
 from gputm.media.encoder_settings import EncoderSettings, EncoderWishes
 from gputm.media.geometry import Geometry
+from gputm.media.labels import Labels
 from gputm.media.timing import from_ticks
 from gputm.picture import Format, Picture
 
@@ -27,6 +27,7 @@ class VideoOutput:
     time_base: Fraction
     container: Container
     wishes: EncoderWishes  # what the settings were made from
+    labels: Labels = field(default_factory=Labels)
 
     @property
     def name(self) -> str:
@@ -59,7 +60,6 @@ class VideoEncoder:
         context.options = dict(settings.options)
         if settings.name == "ffv1" and min(geometry.width, geometry.height) < 32:
             context.options["level"], context.thread_count = "1", 1  # too small for slices
-        os.environ.setdefault("SVT_LOG", "0")  # SVT-AV1 prints its settings otherwise
         self._card = None if settings.device is None else nvidia.frame_context(settings.device)
         if self._card:  # it learns the card and the layout from its first frame, and opens then
             context.pix_fmt = "cuda"

@@ -1,5 +1,6 @@
 """Chooses a video encoder, and translates x264's scales of quality and speed for it."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,14 +13,30 @@ from gputm.media import containers
 from gputm.media.containers import Container
 from gputm.media.frames import layout_of
 
+os.environ.setdefault("SVT_LOG", "0")  # SVT-AV1 prints its settings otherwise
+
 _DEFAULT_CRF, _DEFAULT_PRESET = 20.0, "fast"
 _ENCODERS = {
     "h264": "libx264",
     "hevc": "libx265",
     "av1": "libsvtav1",
     "prores": "prores_ks",
+    "dnxhd": "dnxhd",
     "ffv1": "ffv1",
     "rawvideo": "rawvideo",
+}
+_CODEC_OF_CHOICE = {"dnxhr": "dnxhd"}
+# Each profile's name in FFmpeg, and its samples.
+_PROFILES = {
+    "prores": {
+        **{name: (name, "yuv422p10le") for name in ("proxy", "lt", "standard", "hq")},
+        **{name: (name, "yuv444p10le") for name in ("4444", "4444xq")},
+    },
+    "dnxhd": {
+        **{name: (f"dnxhr_{name}", "yuv422p") for name in ("lb", "sq", "hq")},
+        "hqx": ("dnxhr_hqx", "yuv422p10le"),
+        "444": ("dnxhr_444", "yuv444p10le"),
+    },
 }
 _ANY_SIZE = {"ffv1", "prores", "vp9", "rawvideo"}
 
@@ -28,6 +45,7 @@ _ANY_SIZE = {"ffv1", "prores", "vp9", "rawvideo"}
 class EncoderWishes:
     codec: str | None = None
     encoder: str | None = None
+    profile: str | None = None
     bit_depth: int | None = None
     crf: float | None = None
     preset: str | None = None
@@ -91,7 +109,8 @@ _SCALES = {
 }
 _FIXED_OPTIONS: dict[str, dict[str, str]] = {
     "rawvideo": {},
-    "prores_ks": {"profile": "hq", "vendor": "apl0"},
+    "prores_ks": {"vendor": "apl0"},
+    "dnxhd": {},
     "ffv1": {"level": "3", "g": "1"},
 }
 _NO_DELAY = {
@@ -103,10 +122,11 @@ _NEEDED_OPTIONS = {"mjpeg": {"strict": "unofficial"}}  # for limited range
 
 
 def choose_encoder(wishes: EncoderWishes, container: Container, notify: Callable[[str], None]) -> EncoderSettings:
-    name = wishes.encoder or _ENCODERS[wishes.codec or container.codecs[0]]
+    wanted = _CODEC_OF_CHOICE.get(wishes.codec or "", wishes.codec)
+    name = wishes.encoder or _ENCODERS[wanted or container.codecs[0]]
     encoder = _find(name)
     codec = encoder.canonical_name
-    if wishes.codec and wishes.codec != codec:
+    if wanted and wanted != codec:
         raise UsageError(f"--encoder {name} writes {codec}, not {wishes.codec}. Leave out --codec.")
     if codec in _ENCODERS and codec not in container.codecs:
         extensions = " or ".join(containers.extensions_for(codec))
@@ -114,9 +134,26 @@ def choose_encoder(wishes: EncoderWishes, container: Container, notify: Callable
     if container.other_codecs is not None and codec not in container.codecs + container.other_codecs:
         raise UsageError(f"{container.name} cannot hold {codec}. Try .mkv or .mov.")
     options = _translate(wishes, name, notify)
+    if name in ("prores_ks", "dnxhd"):
+        options["profile"], pixel_format = _profile(codec, wishes)
+    elif wishes.profile:
+        raise UsageError(f"--profile is for ProRes and DNxHR. For {name}, give --encoder-option profile=NAME.")
+    else:
+        pixel_format = _pixel_format(encoder, wishes.bit_depth)
     for key, value in (wishes.options or {}).items():
         options[key] = f"{options[key]}:{value}" if key.endswith("-params") and key in options else value
-    return EncoderSettings(codec, name, _pixel_format(encoder, wishes.bit_depth), options)
+    return EncoderSettings(codec, name, pixel_format, options)
+
+
+def _profile(codec: str, wishes: EncoderWishes) -> tuple[str, str]:
+    profiles = _PROFILES[codec]
+    chosen = wishes.profile or ("hqx" if codec == "dnxhd" and wishes.bit_depth == 10 else "hq")
+    if chosen not in profiles:
+        raise UsageError(f"--profile takes one of {', '.join(profiles)} for this codec, not {chosen!r}.")
+    bits = 10 if "10" in profiles[chosen][1] else 8
+    if wishes.bit_depth not in (None, bits):
+        raise UsageError(f"The {chosen} profile has {bits} bits. Leave out --bit-depth.")
+    return profiles[chosen]
 
 
 def _find(name: str) -> av.Codec:

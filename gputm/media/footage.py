@@ -1,8 +1,9 @@
 """What a job reads from: a video file, a still, or a sequence."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import av
@@ -10,6 +11,7 @@ from av.container import InputContainer
 
 from gputm.colour.description import Colour
 from gputm.media.contents import Contents
+from gputm.media.damage import Damage
 from gputm.media.tags import Overrides
 from gputm.picture import Picture
 
@@ -22,12 +24,11 @@ class TimedFrame:
     colour: Colour
     ticks: int
     duration_ticks: int
+    pixel_aspect: Fraction = Fraction(1)
 
 
 @dataclass(frozen=True, slots=True)
 class TrackPacket:
-    """A packet of any track but the video."""
-
     packet: "av.Packet[Any]"
     track_index: int
     ticks: int
@@ -36,6 +37,8 @@ class TrackPacket:
 
 class Footage(ABC):
     name: object
+    damage: Damage
+    covers: Mapping[int, bytes] = {}  # by track
     container: InputContainer | None = None  # where the other tracks come from
     decoding = True  # switched off to read on to the end of the other tracks
     video_read_ticks = 0
@@ -48,8 +51,8 @@ class Footage(ABC):
         """Tells what this footage's frames mean under other overrides than it was opened with."""
 
     @abstractmethod
-    def seek(self, ticks: int) -> None:
-        """Goes to a frame at or before `ticks`."""
+    def seek(self, ticks: int, trust_clock: bool = True) -> None:
+        """Goes forward to a frame at or before `ticks`. It is quicker if the source's clock is trusted not to jump."""
 
     @abstractmethod
     def __iter__(self) -> Iterator[TimedFrame | TrackPacket]: ...

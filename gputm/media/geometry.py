@@ -47,6 +47,11 @@ class Geometry:
     pixel_aspect: Fraction = Fraction(1)
     orientation: Orientation = UPRIGHT
 
+    @property
+    def display_aspect(self) -> float:
+        """Before the orientation is applied."""
+        return float(self.width * self.pixel_aspect / self.height)
+
     def upright(self) -> "Geometry":
         """The same picture with the orientation applied to its pixels."""
         if self.orientation.transposed:

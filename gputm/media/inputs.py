@@ -5,10 +5,9 @@ from fractions import Fraction
 from pathlib import Path
 
 from gputm.media.footage import Footage
-from gputm.media.reader import Reader
+from gputm.media.reader import Reader, Reading
 from gputm.media.stills import names
 from gputm.media.streams import Place, Stream
-from gputm.media.tags import Overrides
 
 _SEQUENCE_RATE = Fraction(24)
 
@@ -19,28 +18,26 @@ def source_files(place: Place) -> list[Path]:
 
 def open_footage(
     place: Place,
-    threads: int,
-    overrides: Overrides,
+    reading: Reading,
     rate: Fraction | None,
     capture: Mapping[str, str],
     notify: Callable[[str], None],
-    may_guess: bool = True,
 ) -> Footage:
     """`capture` has a device's size and pixel format."""
     if isinstance(place, Stream) and place.kind == "device":
-        return Reader(place, threads, overrides, notify, capture=_device_options(place, rate, capture))
+        return Reader(place, reading, notify, capture=_device_options(place, rate, capture))
     if capture:
         notify("--capture-size and --capture-format are for devices, and this source is not one.")
     numbered = names.numbered_files(place, notify) if isinstance(place, Path) else None
     if isinstance(place, Stream) or (not numbered and place.suffix.lower() not in names.READ):
         if rate:
             notify("--fps is for a device or a sequence of stills. This source keeps its own times.")
-        return Reader(place, threads, overrides, notify, may_guess=may_guess)
+        return Reader(place, reading, notify)
     from gputm.media.stills.sequence import StillSequence  # OpenCV and OpenEXR are slow to import
 
     if numbered and not rate:
         notify(f"Taking the sequence as {_SEQUENCE_RATE} frames a second. --fps changes that.")
-    return StillSequence(place, numbered or {0: place}, rate or _SEQUENCE_RATE, overrides, notify)
+    return StillSequence(place, numbered or {0: place}, rate or _SEQUENCE_RATE, reading.overrides, notify)
 
 
 def _device_options(device: Stream, rate: Fraction | None, capture: Mapping[str, str]) -> dict[str, str]:

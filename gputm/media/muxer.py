@@ -1,23 +1,30 @@
 """Writes encoded video and the other tracks into one container."""
 
+import math
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import av
-from av.container import InputContainer, OutputContainer
+from av.container import OutputContainer
+from av.stream import AttachmentStream
 
 from gputm.errors import UsageError
 from gputm.media import tracks
+from gputm.media.audio import UndecodableError
 from gputm.media.encoder import VideoOutput
-from gputm.media.footage import TrackPacket
+from gputm.media.footage import Footage, TrackPacket
 from gputm.media.geometry import UPRIGHT
-from gputm.media.timing import ratio
+from gputm.media.timing import from_ticks, ratio, time_base_of
 from gputm.media.track_plan import TrackPlan
+from gputm.picture import TICKS_PER_SECOND
 
 _MOST_WAITING_PACKETS = 20_000
-_STALE_TAGS = {"major_brand", "minor_version", "compatible_brands", "encoder", "duration"}
+_MILLISECOND = Fraction(1, 1000)
+# Sound that is converted is decoded from this long before the start, since some codecs begin only now and then.
+_RUN_UP_TICKS = TICKS_PER_SECOND // 4
 
 
 class Muxer:
@@ -27,17 +34,24 @@ class Muxer:
         self,
         output: OutputContainer,
         video: VideoOutput,
-        plans: Iterable[TrackPlan],
-        source: InputContainer | None,
+        plans: Iterable[TrackPlan] = (),
+        footage: Footage | None = None,
+        encoded: av.VideoStream | None = None,
     ) -> None:
-        self._output, self._container = output, video.container
-        self.video = self._add_video(video)
+        """With `encoded`, the video's packets come from streams like that one, and no encoder is made."""
+        self._output, self._container, self._labels, self._footage = output, video.container, video.labels, footage
+        self.video = self._add_video(video, encoded)
         self._writers: dict[int, tracks.TrackWriter] = {}
-        if source:
-            self._add_tracks(plans, source)
+        self._covers: list[av.Packet[Any]] = []
+        if footage and footage.container:
+            # Attachments have no packets, and Matroska wants them after the tracks.
+            for plan in sorted(plans, key=lambda plan: plan.track.kind in ("cover", "attachment")):
+                self._add_track(plan, footage.container.streams[plan.track.index], footage)
+        self._add_labels()
         self._waiting: deque[TrackPacket] = deque()
         self._last_stamps: dict[int, int] = {}
         self.origin_ticks: int | None = None  # the source's time that becomes zero
+        self.end_ticks: float = math.inf  # where subtitles are cut off
 
     @property
     def track_indices(self) -> frozenset[int]:
@@ -47,6 +61,8 @@ class Muxer:
         for packet in packets:
             packet.stream = self.video
             self._output.mux(packet)
+            while self._covers:
+                self._output.mux(self._covers.pop())
 
     def hold(self, item: TrackPacket) -> None:
         self._waiting.append(item)
@@ -64,45 +80,94 @@ class Muxer:
         for writer in self._writers.values():
             self.write_track(writer.flush(), writer.stream)
 
-    def _add_tracks(self, plans: Iterable[TrackPlan], source: InputContainer) -> None:
-        output = self._output
-        for plan in plans:
-            stream = source.streams[plan.track.index]
-            if plan.action == "map":
-                tracks.copy_labels(stream, self.video)
-            elif plan.action != "drop":
-                self._writers[stream.index] = tracks.track_writer(plan, stream, output)
-        output.metadata.update({key: value for key, value in source.metadata.items() if key.lower() not in _STALE_TAGS})
+    def write_track(self, packets: Iterable["av.Packet[Any]"], stream: av.stream.Stream) -> None:
+        """Muxers refuse a time that does not rise, and files do hold such times."""
+        for packet in packets:
+            self._output.start_encoding()  # settles the stream's time base
+            time_base = time_base_of(stream)
+            scale = (ratio(packet.time_base) or time_base) / time_base
+            stamp = round((packet.pts or 0) * scale)
+            stamp = max(stamp, self._last_stamps.get(stream.index, stamp - 1) + self._container.is_strict)
+            packet.pts = packet.dts = self._last_stamps[stream.index] = stamp
+            packet.duration, packet.time_base = round((packet.duration or 0) * scale), time_base
+            packet.stream = stream
+            self._output.mux(packet)
 
-    def _add_video(self, video: VideoOutput) -> av.VideoStream:
+    def _add_video(self, video: VideoOutput, encoded: av.VideoStream | None) -> av.VideoStream:
         try:
-            stream = self._output.add_stream(video.encoder.name, video.rate, time_base=video.time_base)
+            if encoded:
+                stream = self._output.add_stream_from_template(encoded, opaque=True, time_base=video.time_base)
+            else:
+                stream = cast(
+                    av.VideoStream, self._output.add_stream(video.encoder.name, video.rate, time_base=video.time_base)
+                )
         except ValueError:
             raise UsageError(f"{self._container.name} cannot hold {video.encoder.codec}. Try .mov or .nut.") from None
-        assert isinstance(stream, av.VideoStream)
         if video.encoder.codec == "hevc" and self._container.is_quicktime:
             stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1
         if video.geometry.orientation != UPRIGHT:
             stream.set_display_matrix(video.geometry.orientation.matrix())
         return stream
 
-    def _write(self, item: TrackPacket) -> None:
-        assert self.origin_ticks is not None
-        writer = self._writers[item.track_index]
-        # An edit list hides what comes before zero, so there one more packet can prime the decoder.
-        lead_ticks = 2 * item.duration_ticks if self._container.is_quicktime and writer.stream.type == "audio" else 0
-        if item.ticks + lead_ticks >= self.origin_ticks:
-            self.write_track(writer.write(item, self.origin_ticks), writer.stream)
+    def _add_track(self, plan: TrackPlan, source: av.stream.Stream, footage: Footage) -> None:
+        kind = plan.track.kind
+        if plan.action == "drop" or kind in ("chapters", "timecode"):  # the labels carry those
+            return
+        if isinstance(source, AttachmentStream):
+            mimetype = source.mimetype or "application/octet-stream"
+            self._output.add_attachment(source.metadata.get("filename") or f"file{source.index}", mimetype, source.data)
+        elif kind == "cover":
+            self._add_cover(source, plan.track.codec == "png", footage.covers.get(source.index))
+        else:
+            if plan.action != "map":
+                self._writers[source.index] = tracks.track_writer(plan, source, self._output)
+            target = self.video if plan.action == "map" else self._writers[source.index].stream
+            target.metadata.update(self._labels.for_track(source.metadata))
+            target.disposition = source.disposition
 
-    def write_track(self, packets: Iterable["av.Packet[Any]"], stream: av.stream.Stream) -> None:
-        """Muxers refuse a time that does not rise, and files do hold such times."""
-        for packet in packets:
-            self._output.start_encoding()  # settles the stream's time base
-            time_base = ratio(stream.time_base) or Fraction(1)
-            scale = (ratio(packet.time_base) or time_base) / time_base
-            stamp = round((packet.pts or 0) * scale)
-            stamp = max(stamp, self._last_stamps.get(stream.index, stamp - 1) + 1)
-            packet.pts = packet.dts = self._last_stamps[stream.index] = stamp
-            packet.duration, packet.time_base = round((packet.duration or 0) * scale), time_base
-            packet.stream = stream
-            self._output.mux(packet)
+    def _add_cover(self, source: av.stream.Stream, is_png: bool, data: bytes | None) -> None:
+        if data and self._container.is_quicktime:
+            stream = self._output.add_stream_from_template(source, opaque=True)
+            stream.disposition = source.disposition
+            packet: av.Packet[Any] = av.Packet(data)
+            packet.stream, packet.pts, packet.dts, packet.time_base = stream, 0, 0, _MILLISECOND
+            self._covers.append(packet)
+        elif data:
+            name, mimetype = ("cover.png", "image/png") if is_png else ("cover.jpg", "image/jpeg")
+            self._output.add_attachment(source.metadata.get("filename") or name, mimetype, data)
+
+    def _add_labels(self) -> None:
+        self._output.metadata.update(self._labels.tags)
+        if self._labels.timecode:
+            self.video.metadata["timecode"] = self._labels.timecode
+        self._output.set_chapters(
+            [
+                {
+                    "id": number,
+                    "start": from_ticks(chapter.start_ticks, _MILLISECOND),
+                    "end": from_ticks(chapter.end_ticks, _MILLISECOND),
+                    "time_base": _MILLISECOND,
+                    "metadata": dict(chapter.tags),
+                }
+                for number, chapter in enumerate(self._labels.chapters, 1)
+            ]
+        )
+
+    def _write(self, item: TrackPacket) -> None:
+        origin, writer = self.origin_ticks, self._writers[item.track_index]
+        assert origin is not None and self._footage
+        if writer.stream.type == "subtitle":
+            start, end = max(item.ticks, origin), int(min(item.ticks + item.duration_ticks, self.end_ticks))
+            if end < start or (end == start and item.duration_ticks):
+                return
+            item = replace(item, ticks=start, duration_ticks=end - start)
+        elif isinstance(writer, tracks.ConvertedAudio):
+            if item.ticks + _RUN_UP_TICKS < origin:
+                return
+        # An edit list hides what comes before zero, so there one more packet can prime the decoder.
+        elif item.ticks + 2 * item.duration_ticks * self._container.is_quicktime < origin:
+            return
+        try:
+            self.write_track(writer.write(item, origin), writer.stream)
+        except UndecodableError:
+            self._footage.damage.in_track(item.track_index, item.ticks)

@@ -1,6 +1,5 @@
 """NVDEC and NVENC, with frames that stay on the card. They share the CUDA context of the calling thread."""
 
-import os
 from dataclasses import replace
 from fractions import Fraction
 
@@ -65,7 +64,6 @@ def why_no_trial_nvenc(codec: str, device: int) -> str | None:
 
 def why_no_nvdec(codec: str, device: int) -> str | None:
     """Encodes one frame in software, with 10 bits where NVDEC takes them, and decodes it on the card."""
-    os.environ.setdefault("SVT_LOG", "0")
     encoder = av.CodecContext.create(_TRIAL_ENCODERS[codec], "w")
     assert isinstance(encoder, av.VideoCodecContext)
     encoder.width, encoder.height = _TRIAL_SIZE

@@ -1,18 +1,21 @@
 """Opens a file for reading, or says in one line why it cannot be."""
 
+import io
 import sys
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import av
 from av.container import InputContainer
 from av.stream import Disposition
 
-from gputm.errors import Error
+from gputm.errors import Error, UsageError
 from gputm.media import pyav
 from gputm.media.streams import Stream
 from gputm.picture import LONGEST_SIDE_PX
+
+MOST_PIXELS = str((LONGEST_SIDE_PX + 64) ** 2)  # for FFmpeg, which counts padding
 
 _BUFFER_BYTES = 1 << 18
 _OPEN_SECONDS, _LIVE_SILENCE_SECONDS, _DOWNLOAD_SILENCE_SECONDS = 10.0, 3.0, 15.0
@@ -47,16 +50,29 @@ def open_file(path: Path, closing: ExitStack) -> InputContainer:
     check_readable(path)
     try:
         file = closing.enter_context(path.open("rb", buffering=0))
-        options = {"protocol_whitelist": "none", "max_pixels": str((LONGEST_SIDE_PX + 64) ** 2)}
+        options = {"protocol_whitelist": "none", "max_pixels": MOST_PIXELS}
         container = av.open(file, "r", options=options, buffer_size=_BUFFER_BYTES, **pyav.LENIENT_TAGS)
     except av.FFmpegError as error:
-        raise Error(f"{path} is not a video that gputm can read ({reason(error)}). Check that it plays.") from None
+        raise Error(_why_unreadable(path, error)) from None
     except OSError as error:
         raise Error(f"Cannot read {path}: {reason(error)}. Check its name and permissions.") from None
     closing.callback(container.close)
     if container.format.name in _TEXT_FORMATS:
         raise Error(f"{path} is text, not a video. Check the name.")
     return container
+
+
+def _why_unreadable(path: Path, error: av.FFmpegError) -> str:
+    with suppress(OSError), path.open("rb") if path.is_file() else io.BytesIO() as file:
+        start = file.read(64)
+        if start[4:8] == b"ftyp" and not start[8:12].startswith((b"avi", b"hei", b"mif")):
+            return f"{path} has no readable index, as when a copy or a recording is cut short. Copy it again."
+        if start.lstrip(b"\xef\xbb\xbf").startswith((b"#EXTM3U", b"ffconcat")):
+            return f"{path} is a playlist, and gputm opens no file that another names. Name the video itself."
+    return (
+        f"{path} is not a video that gputm can read ({reason(error)}). "
+        f"Check that it plays, and has at most {LONGEST_SIDE_PX} pixels a side."
+    )
 
 
 def open_stream(stream: Stream, capture: Mapping[str, str], closing: ExitStack) -> InputContainer:
@@ -84,12 +100,16 @@ def is_cover(stream: av.stream.Stream) -> bool:
     return bool(stream.disposition & Disposition.attached_pic)
 
 
-def main_video(container: InputContainer, name: object) -> av.VideoStream:
-    """The largest moving picture; among equals, the one that the file marks as its default."""
+def main_video(container: InputContainer, name: object, chosen: int | None = None) -> av.VideoStream:
+    """Unless one is chosen, the largest moving picture; among equals, the one that the file marks as its default."""
     moving = [stream for stream in container.streams.video if not is_cover(stream)]
     if not moving:
         held = "only a cover picture" if container.streams.video else "no video"
         raise Error(f"{name} holds {held}, so there is nothing to tone map.")
+    if chosen is not None:
+        numbers = ", ".join(str(stream.index) for stream in moving)
+        if not (moving := [stream for stream in moving if stream.index == chosen]):
+            raise UsageError(f"Track {chosen} of {name} is not a video. --video takes {numbers} here.")
     decodable = [stream for stream in moving if stream.codec_context]
     if not decodable:
         raise Error(f"{name} holds video in a codec that PyAV cannot decode. Export it as HEVC or ProRes first.")
@@ -98,5 +118,7 @@ def main_video(container: InputContainer, name: object) -> av.VideoStream:
         return stream.codec_context.width * stream.codec_context.height, bool(stream.disposition & Disposition.default)
 
     best = max(decodable, key=rank)
+    if best.disposition & Disposition.dependent and best.frames == 1:
+        raise Error(f"{name} is a picture stored in tiles, which gputm cannot join. Export it as PNG or TIFF first.")
     check_size(name, best.codec_context.width, best.codec_context.height)
     return best

@@ -10,13 +10,12 @@ import av
 from av.video.reformatter import VideoReformatter
 
 from gputm.media import frames
-from gputm.media.reader import Reader
-from gputm.media.tags import Overrides
+from gputm.media.reader import Reader, Reading
 from gputm.picture import Picture
 
 
 def decode(path: Path, count: int, threads: int) -> Iterator[av.VideoFrame]:
-    with closing(Reader(path, threads, Overrides(), lambda _: None)) as reader:
+    with closing(Reader(path, Reading(threads), lambda _: None)) as reader:
         decoded = (getattr(item, "frame", None) for item in reader)
         yield from islice((frame for frame in decoded if isinstance(frame, av.VideoFrame)), count)
 
@@ -43,5 +42,6 @@ def encode(
             if not index:
                 encoder.width, encoder.height = frame.width & ~1, frame.height & ~1
             frame.pts, frame.time_base, frame.pict_type = index, 1 / rate, av.video.frame.PictureType.NONE
+            frame.duration = 1
             yield from map(output.mux, stream.encode(frame))
         yield from map(output.mux, stream.encode())

@@ -3,13 +3,17 @@
 from dataclasses import dataclass, replace
 
 import av
+import numpy as np
 from av.video.reformatter import VideoReformatter
 
+from gputm.colour import ycbcr
 from gputm.media import frames, sensor
 from gputm.media.footage import TimedFrame
 from gputm.media.geometry import UPRIGHT, Orientation
 from gputm.media.sensor import Sensor
 from gputm.picture import Channel, Format, Gpu, Picture, from_planes
+
+_SHAPE_TOLERANCE = 0.025  # 720 × 576 and 1024 × 576 differ by that much, and are meant to be one shape
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +24,7 @@ class Preparation:
     trimmed: tuple[int, int]  # a pixel less, where an encoder needs even sizes
     turn: Orientation = UPRIGHT  # for a container that cannot record it
     sensor: Sensor | None = None
+    display_aspect: float | None = None  # of the first frame. One of another shape gets bars.
 
 
 class Preparer:
@@ -34,16 +39,30 @@ class Preparer:
         if (pattern := sensor.bayer_pattern(frame)) or steps.sensor:
             raw = replace(frame, colour=colour) if isinstance(frame, Picture) else frames.to_picture(frame, colour, 0)
             frame = sensor.develop(raw, steps.sensor or Sensor(), pattern)
+        size = self._fitted_size(frame, float(timed.pixel_aspect))
+        gpu = None
         if isinstance(frame, Picture):
-            still = replace(
-                _scale_still(frame, steps.scaled), colour=colour, ticks=timed.ticks, duration_ticks=timed.duration_ticks
+            picture = replace(
+                _scale_still(frame, size), colour=colour, ticks=timed.ticks, duration_ticks=timed.duration_ticks
             )
-            return self._shaped(still, None)
-        # SDR on the host may pass through untouched, so it is not uploaded.
-        gpu = self._gpu if colour.kind != "sdr" or frames.is_on_card(frame) else None
-        return self._shaped(
-            frames.to_picture(frame if gpu else self._scale(frame), colour, timed.ticks, timed.duration_ticks, gpu), gpu
-        )
+        else:
+            # SDR on the host may pass through untouched, so it is not uploaded.
+            if size == steps.scaled and (colour.kind != "sdr" or frames.is_on_card(frame)):
+                gpu = self._gpu
+            picture = frames.to_picture(
+                frame if gpu else self._scale(frame, size), colour, timed.ticks, timed.duration_ticks, gpu
+            )
+        return self._shaped(picture if size == steps.scaled else _with_bars(picture, *steps.scaled), gpu)
+
+    def _fitted_size(self, frame: av.VideoFrame | Picture, pixel_aspect: float) -> tuple[int, int]:
+        width, height = self._steps.scaled
+        own = frame.width * pixel_aspect / frame.height
+        wider = own / (self._steps.display_aspect or own)
+        if abs(wider - 1) <= _SHAPE_TOLERANCE:
+            return width, height
+        if wider > 1:
+            return width, min(max(2 * round(height / wider / 2), 2), height)
+        return min(max(2 * round(width * wider / 2), 2), width), height
 
     def _shaped(self, picture: Picture, gpu: Gpu | None) -> Picture:
         steps = self._steps
@@ -54,19 +73,33 @@ class Preparer:
             picture = gpu.resize(picture, *scaled)
         return picture if trimmed == scaled else picture.cropped(*trimmed)
 
-    def _scale(self, frame: av.VideoFrame) -> av.VideoFrame:
-        if (frame.width, frame.height) == self._steps.scaled:
+    def _scale(self, frame: av.VideoFrame, size: tuple[int, int]) -> av.VideoFrame:
+        if (frame.width, frame.height) == size:
             return frame
         frame = frames.readable(frame)
         # Resizing does not depend on the matrix, but swscale refuses those that it cannot convert.
         return self._reformatter.reformat(
             frame,
-            *self._steps.scaled,
+            *size,
             src_colorspace=1,
             dst_colorspace=1,
             interpolation="BICUBIC",
             threads=self._threads,
         )
+
+
+def _with_bars(picture: Picture, width: int, height: int) -> Picture:
+    layout, colour = picture.layout, picture.colour
+    blacks = ycbcr.code_range(layout.bits, colour.full_range, colour.matrix != "rgb")[1] * 2**layout.shift_bits
+    left, top = (width - picture.width) // 4 * 2, (height - picture.height) // 4 * 2
+    channels = []
+    for index, (own, black) in enumerate(zip(picture.channels, blacks, strict=True)):
+        shift_x, shift_y = layout.chroma_shift if index else (0, 0)
+        whole = np.full(layout.chroma_shape(width, height) if index else (height, width), black, layout.dtype)
+        whole[top >> shift_y :, left >> shift_x :][: own.shape[0], : own.shape[1]] = own
+        channels.append(whole)
+    a, b, c = channels
+    return replace(picture, channels=(a, b, c), layout=replace(layout, interleaved=1), planes=())
 
 
 def _scale_still(still: Picture, size: tuple[int, int]) -> Picture:

@@ -1,78 +1,106 @@
-"""Demuxes a file and decodes its video."""
+"""A video file or stream as footage."""
 
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import av
 
 from gputm.errors import Error
-from gputm.media import opening
+from gputm.media import header, opening
 from gputm.media.contents import Contents
+from gputm.media.damage import Damage
+from gputm.media.decoding import Decoding
+from gputm.media.demuxer import Demuxer
+from gputm.media.filters import TICK, Filters
 from gputm.media.footage import ColourOf, Footage, TimedFrame, TrackPacket
 from gputm.media.probe import probe
-from gputm.media.streams import Place, Stream
+from gputm.media.streams import Place
 from gputm.media.tags import ColourReader, Overrides, Tags
-from gputm.media.timeline import Timeline
-from gputm.media.timing import from_ticks, ratio, to_ticks
+from gputm.media.timing import ratio, time_base_of, to_ticks
 from gputm.picture import TICKS_PER_SECOND
 
 _FALLBACK_RATE = Fraction(25)
+_MOST_HELD_PACKETS = 10_000
 
 # Makes a decoder to stand in for the container's own.
 DecoderMaker = Callable[[av.VideoCodecContext], av.VideoCodecContext]
 
 
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """How a source is read."""
+
+    threads: int = 1
+    overrides: Overrides = Overrides()  # noqa: RUF009 - it is frozen
+    video_track: int | None = None
+    deinterlace: str = "auto"
+    may_guess: bool = True  # at a transfer that is not tagged
+
+
 class Reader(Footage):
     """Opens the file and decodes its first frame, which alone tells the truth about colour and orientation."""
+
+    container: av.container.InputContainer
+    _packets: Iterator[TrackPacket]
+    _decoding: Decoding
 
     def __init__(
         self,
         path: Place,
-        threads: int,
-        overrides: Overrides,
+        reading: Reading,
         notify: Callable[[str], None],
         make_decoder: DecoderMaker | None = None,
         capture: Mapping[str, str] | None = None,
-        may_guess: bool = True,
     ) -> None:
-        self.name, self.can_reopen = path, isinstance(path, Path) and path.is_file()
-        self._notify, self._demuxing = notify, threading.Lock()
-        self._arguments = path, 1, overrides, notify
+        self.name = self._place = path
+        self.can_reopen = isinstance(path, Path) and path.is_file()
+        self._reading, self._notify, self._demuxing = reading, notify, threading.Lock()
         with ExitStack() as closing:
-            opened = (
+            is_file = isinstance(path, Path)
+            self.container = (
                 opening.open_file(path, closing)
                 if isinstance(path, Path)
                 else opening.open_stream(path, capture or {}, closing)
             )
-            self.container = self._input = opened
-            self.video = opening.main_video(self._input, path)
-            self._container_tags = Tags.of(self.video.codec_context)
-            self._colours = ColourReader(self._container_tags, overrides, notify, may_guess)
-            self.time_base = ratio(self.video.time_base) or Fraction(1, 90_000)
-            self.rate = ratio(self.video.guessed_rate) or ratio(self.video.average_rate) or _FALLBACK_RATE
+            self.video = opening.main_video(self.container, path, reading.video_track)
+            self._demuxer = Demuxer(path, self.container, self.video, notify)
+            self.damage, self.covers = self._demuxer.damage if is_file else Damage(), self._demuxer.covers
             self._decoder = self.video.codec_context
+            crop, dolby = header.read(self.container, self.video) if is_file else (None, None)
+            self._container_tags = replace(Tags.of(self._decoder), dolby=dolby)
+            self._colour_of = self.colour_reader(reading.overrides)
+            self._coded_rate = ratio(self.video.guessed_rate) or ratio(self.video.average_rate) or _FALLBACK_RATE
+            self._first_coded_aspect = ratio(self._decoder.sample_aspect_ratio)
+            self.filters = Filters(reading.deinterlace, crop, self._decoder.name, reading.threads, notify)
             # Each frame thread adds a frame of delay, which only a file can afford.
             self._decoder.thread_type = "AUTO" if isinstance(path, Path) or path.kind == "pipe" else "SLICE"
-            self._decoder.thread_count = min(threads, 16)
+            self._decoder.thread_count = min(reading.threads, 16)
+            self._decoder.options = {"max_pixels": opening.MOST_PIXELS}
             if make_decoder:
                 self._decoder = make_decoder(self._decoder)
-            self._restart()
+            self._start(self._demuxer.packets())
             if not (first := self._peek()):
                 raise Error(f"No frame of {path} can be decoded. The file is damaged or incomplete.")
-            self.first = first
-            opening.check_size(path, first.frame.width, first.frame.height)
+            self.first, self.rate = first, self._coded_rate * (self.filters.rate_factor or 1)
+            if is_file and not self._demuxer.may_jump:
+                self.damage.video += self._decoding.early_failures
             self._closing = closing.pop_all()
 
     def reopened(self, make_decoder: DecoderMaker) -> "Reader":
-        return Reader(*self._arguments, make_decoder)
+        return Reader(self._place, replace(self._reading, threads=1), self._notify, make_decoder)
 
     def contents(self) -> Contents:
-        return probe(self._input, self.video, self.first, self.rate, self.time_base)
+        time_base = time_base_of(self.video) / (self.filters.rate_factor or 1)
+        contents = probe(self.container, self.video, self.first, self.rate, time_base)
+        frames = contents.video.frames and contents.video.frames * (self.filters.rate_factor or 1)
+        return replace(contents, video=replace(contents.video, frames=frames), clock_may_jump=self._demuxer.may_jump)
 
     def close(self) -> None:
         """Another thread may be waiting on a source that has stalled. The source is then left to it."""
@@ -81,106 +109,102 @@ class Reader(Footage):
             self._demuxing.release()
 
     def colour_reader(self, overrides: Overrides) -> ColourOf:
-        colours = ColourReader(self._container_tags, overrides, self._notify)
+        colours = ColourReader(self._container_tags, overrides, self._notify, self._reading.may_guess)
         return lambda frame: colours.read(cast(av.VideoFrame, frame))
 
-    def seek(self, ticks: int) -> None:
+    def seek(self, ticks: int, trust_clock: bool = True) -> None:
         """Some containers land late, so this backs off until it is there."""
+        if self.filters.in_use:  # the deinterlacer needs the frames before
+            ticks -= to_ticks(4, 1 / self.rate)
         start_ticks, back_ticks = self.first.ticks, 0
-        if not self.can_reopen:  # it is read from its start
+        if not self.can_reopen or ticks <= start_ticks:  # it is read from its start
+            return
+        if self._demuxer.may_jump and not trust_clock:
+            self._read_on_to(ticks)
             return
         while ticks - back_ticks > start_ticks:
             self._seek_near(ticks - back_ticks)
             if (found := self._peek()) and found.ticks <= ticks:
                 return
             back_ticks = 2 * back_ticks or TICKS_PER_SECOND
-        if back_ticks:
-            self._seek_near(start_ticks - 10 * TICKS_PER_SECOND)
+        self._seek_near(start_ticks - 10 * TICKS_PER_SECOND)
 
     def __iter__(self) -> Iterator[TimedFrame | TrackPacket]:
-        while self._backlog:
-            yield self._backlog.popleft()
         while True:
             with self._demuxing:
-                item = next(self._items, None)
-            if not item:
-                return
-            yield item
+                if not self._ready and not self._advance():
+                    return
+            while self._ready:
+                yield self._ready.popleft()
 
     def _seek_near(self, ticks: int) -> None:
         try:
-            self._input.seek(from_ticks(ticks, self.time_base), stream=self.video)
+            self._demuxer.seek(ticks)
         except av.FFmpegError as error:
             raise Error(f"Cannot seek in {self.name} ({opening.reason(error)}). Leave out --start.") from None
         self._decoder.flush_buffers()  # seeking flushes only the container's own
-        self._restart()
+        self._start(self._demuxer.packets())
 
-    def _restart(self) -> None:
-        self._backlog: deque[TimedFrame | TrackPacket] = deque()
-        self._items = self._read()
+    def _read_on_to(self, ticks: int) -> None:
+        """Where the clock may jump, only reading every packet tells the time. Those before the last key frame
+        at or before `ticks` are not decoded."""
+        held: list[TrackPacket] = []
+        has_skipped = False
+        for item in self._packets:
+            is_video = item.track_index == self.video.index
+            if is_video and item.packet.is_keyframe and item.ticks <= ticks:
+                # Sound may be stored ahead of its pictures.
+                held = [other for other in held if other.track_index != item.track_index and other.ticks >= item.ticks]
+                has_skipped = True
+            held.append(item)
+            if (is_video and item.ticks > ticks) or len(held) > _MOST_HELD_PACKETS:
+                break
+        self._packets = chain(held, self._packets)
+        if has_skipped:
+            self._decoder.flush_buffers()
+            self._start(self._packets)
+
+    def _start(self, packets: Iterator[TrackPacket]) -> None:
+        self._packets, self._has_ended = packets, False
+        self._ready: deque[TimedFrame | TrackPacket] = deque()
+        self._decoding = Decoding(self._decoder, time_base_of(self.video), self._coded_rate, self.damage)
+        self._shape: tuple[int, int, Fraction] | None = None
+        self.filters.reset()
 
     def _peek(self) -> TimedFrame | None:
-        for item in self._items:
-            self._backlog.append(item)
-            if isinstance(item, TimedFrame):
-                return item
-        return None
+        while True:
+            seen = len(self._ready)
+            if not self._advance():
+                return None
+            for index in range(seen, len(self._ready)):
+                if isinstance(item := self._ready[index], TimedFrame):
+                    return item
 
-    def _read(self) -> Iterator[TimedFrame | TrackPacket]:
-        timeline = Timeline(av.format.Flags.ts_discont in av.format.Flags(self._input.format.flags))
-        last: TimedFrame | None = None
-        for packet in self._packets():
-            stream = packet.stream
-            time_base = ratio(stream.time_base) or self.time_base
-            stamp = packet.pts if packet.pts is not None else packet.dts
-            ticks, duration = to_ticks(stamp or 0, time_base), to_ticks(packet.duration or 0, time_base)
-            if stamp is not None:
-                decode_ticks = ticks if packet.dts is None else to_ticks(packet.dts, time_base)
-                shift = timeline.shift(stream.index, decode_ticks, ticks + duration, stream.type in ("audio", "video"))
-                ticks += shift
-                _shift(packet, from_ticks(shift, time_base))
-            if stream.index != self.video.index:
-                if packet.size:
-                    yield TrackPacket(packet, stream.index, ticks, duration)
-                continue
-            self.video_read_ticks = ticks
-            for frame in self._decode(packet):
-                yield (last := self._timed(frame, last))
+    def _advance(self) -> bool:
+        """Reads one packet, unless the end has been reached."""
+        if self._has_ended:
+            return False
+        item = next(self._packets, None)
+        self._has_ended = not item
+        if item and item.track_index != self.video.index:
+            self._ready.append(item)
+            return True
+        if item:
+            self.video_read_ticks = item.ticks
+        if self.decoding:
+            for frame in chain(self._decoding.decode(item), [] if item else [None]):
+                self._ready.extend(map(self._timed, self.filters.push(frame)))
+        return True
 
-    def _packets(self) -> Iterator["av.Packet[Any]"]:
-        try:
-            yield from self._input.demux()
-        except av.FFmpegError as error:
-            if isinstance(self.name, Path):
-                raise
-            why = "it has sent nothing for some seconds" if isinstance(error, av.ExitError) else opening.reason(error)
-            if not cast(Stream, self.name).is_real_time:  # it has an end of its own, and this is not it
-                raise Error(f"{self.name} broke off: {why}. Check the connection and try again.") from None
-            self._notify(f"{self.name} has stopped: {why}.")
-            flush: av.Packet[Any] = av.Packet()
-            flush.stream = self.video
-            yield flush
-
-    def _decode(self, packet: "av.Packet[Any]") -> list[av.VideoFrame]:
-        try:
-            return self._decoder.decode(packet) if self.decoding else []
-        except av.InvalidDataError:
-            if isinstance(self.name, Path):
-                raise
-            return []  # a stream is joined between key frames, and a network loses packets
-
-    def _timed(self, frame: av.VideoFrame, last: TimedFrame | None) -> TimedFrame:
-        """Times always rise, even where the file's do not."""
-        duration = to_ticks(frame.duration, self.time_base) if frame.duration > 0 else to_ticks(1, 1 / self.rate)
-        colour = self._colours.read(frame)
-        if frame.pts is None:
-            return TimedFrame(frame, colour, last.ticks + last.duration_ticks if last else 0, duration)
-        ticks = to_ticks(frame.pts, self.time_base)
-        if last and ticks <= last.ticks:
-            ticks = last.ticks + to_ticks(1, max(self.time_base, Fraction(1, 1000)))
-        return TimedFrame(frame, colour, ticks, duration)
-
-
-def _shift(packet: "av.Packet[Any]", stamps: int) -> None:
-    if stamps:
-        packet.pts, packet.dts = (None if stamp is None else stamp + stamps for stamp in (packet.pts, packet.dts))
+    def _timed(self, frame: av.VideoFrame) -> TimedFrame:
+        if not self._shape or frame.key_frame or self._shape[:2] != (frame.width, frame.height):
+            opening.check_size(self.name, frame.width, frame.height)
+            # The container's pixel aspect wins until the video's own changes.
+            coded = ratio(self._decoder.sample_aspect_ratio)
+            stated = ratio(self.video.sample_aspect_ratio) if coded in (self._first_coded_aspect, None) else None
+            self._shape = frame.width, frame.height, stated or coded or Fraction(1)
+        time_base = ratio(frame.time_base) or TICK
+        ticks, duration = to_ticks(frame.pts or 0, time_base), to_ticks(frame.duration, time_base)
+        return TimedFrame(
+            frame, self._colour_of(frame), ticks, duration or to_ticks(1, 1 / self._coded_rate), self._shape[2]
+        )

@@ -25,7 +25,7 @@ class Recording:
     def __init__(
         self, file: av.container.OutputContainer, video: VideoOutput, sound_channels: int | None, threads: int
     ) -> None:
-        self._file, self._muxer = file, Muxer(file, video, (), None)
+        self._file, self._muxer = file, Muxer(file, video)
         self._video = VideoEncoder(self._muxer.video.codec_context, video, threads)
         self._sound = AudioEncoder(file, "aac", 48_000, sound_channels) if sound_channels else None
         self._origin_ticks: int | None = None

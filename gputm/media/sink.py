@@ -61,6 +61,7 @@ def open_sink(
     tracks: Iterable[TrackPlan],
     footage: Footage,
     origin_ticks: int | None,
+    end_ticks: int | None,
     threads: int,
 ) -> Iterator[VideoSink | StillSink]:
     if isinstance(output, StillOutput):
@@ -68,5 +69,6 @@ def open_sink(
         yield StillSink(place, output)
         return
     with output_file.open_container(place, output.container) as container:
-        muxer = Muxer(container, output, tracks, footage.container)
+        muxer = Muxer(container, output, tracks, footage)
+        muxer.end_ticks = end_ticks or math.inf
         yield VideoSink(VideoEncoder(muxer.video.codec_context, output, threads), muxer, origin_ticks)

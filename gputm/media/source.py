@@ -3,8 +3,10 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
-from gputm.media.footage import Footage, TrackPacket
+from gputm.media.footage import Footage, TimedFrame, TrackPacket
 from gputm.media.prepare import Preparer
+from gputm.media.thinning import Thinning
+from gputm.media.timing import to_ticks
 from gputm.picture import TICKS_PER_SECOND, Picture
 
 # How far a file may store its sound behind the pictures that it belongs to.
@@ -20,6 +22,8 @@ class Selection:
     frames: int | None = None
     past_ticks: int = 0
     future_frames: int = 0
+    thinning: Thinning | None = None
+    trusts_clock: bool = False  # it is known not to jump
 
     def is_over(self, ticks: int, frames_taken: int) -> bool:
         return frames_taken == self.frames or (self.end_ticks is not None and ticks >= self.end_ticks)
@@ -34,9 +38,13 @@ class Source:
         footage, selection = self._footage, self._selection
         start = selection.start_ticks
         if start is not None:
-            footage.seek(start - selection.past_ticks)
+            slot_ticks = to_ticks(2, 1 / selection.thinning.rate) if selection.thinning else 0
+            footage.seek(
+                start - max(selection.past_ticks + slot_ticks, _INTERLEAVING_TICKS * bool(track_indices)),
+                selection.trusts_clock,
+            )
         taken = after_end = last_ticks = 0
-        for item in footage:
+        for item in self._thinned():
             if isinstance(item, TrackPacket):
                 if item.track_index in track_indices:
                     yield item
@@ -55,3 +63,11 @@ class Source:
                 not track_indices or footage.video_read_ticks > last_ticks + _INTERLEAVING_TICKS
             ):
                 return
+
+    def _thinned(self) -> Iterator[TimedFrame | TrackPacket]:
+        thinning, last_slot = self._selection.thinning, None
+        for item in self._footage:
+            if not thinning or isinstance(item, TrackPacket):
+                yield item
+            elif last_slot != (last_slot := thinning.slot(item.ticks)):
+                yield thinning.retimed(item)

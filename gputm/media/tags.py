@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import av
 
 from gputm.colour.camera_logs import CAMERA_LOGS
-from gputm.colour.description import Colour
+from gputm.colour.description import Colour, DolbyMapping
 from gputm.colour.transfer import REFERENCE_WHITE_NITS
 from gputm.errors import Error, UsageError
 from gputm.media import dolby
+from gputm.media.header import DolbyProfile
 from gputm.media.sensor import Sensor
 
 UNSPECIFIED = 2
@@ -26,7 +27,7 @@ _MATRICES = {
     0: "rgb", 1: "bt709", 4: "fcc", 5: "bt601", 6: "bt601", 7: "smpte240m", 8: "ycgco", 9: "bt2020",
     10: "bt2020-constant", 11: "ydzdx", 12: "derived", 13: "derived-constant", 14: "ictcp",
 }  # fmt: skip
-_UNSUPPORTED_MATRICES = {15: "IPT-C2 without Dolby Vision metadata", 16: "YCgCo-Re", 17: "YCgCo-Ro"}
+_UNSUPPORTED_MATRICES = {15: "that of Dolby Vision profile 5, without its metadata", 16: "YCgCo-Re", 17: "YCgCo-Ro"}
 _HDR10_SIDE_DATA = {"MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL", "DYNAMIC_HDR_PLUS"}
 
 
@@ -36,6 +37,7 @@ class Tags:
     primaries: int = UNSPECIFIED
     matrix: int = UNSPECIFIED
     range: int = 0
+    dolby: DolbyProfile | None = None  # only a container states it
 
     @classmethod
     def of(cls, tagged: "av.VideoFrame | av.VideoCodecContext") -> "Tags":
@@ -47,6 +49,7 @@ class Overrides:
     transfer: str | None = None
     primaries: str | None = None
     range: str | None = None
+    matrix: str | None = None
     sensor: Sensor | None = None
 
     def applied_to(self, colour: Colour) -> Colour:
@@ -97,28 +100,49 @@ class ColourReader:
         self._colour = Colour("sdr")
 
     def read(self, frame: av.VideoFrame) -> Colour:
-        tags = Tags.of(frame)
+        tags, before = Tags.of(frame), self._colour
         # Metadata may come with some frames only, so what was made of it stands until the tags change.
-        if tags != self._tags or self._colour.dolby:
+        if tags != self._tags or before.dolby:
             extras = side_data(frame)
-            metadata = extras.get("DOVI_METADATA", b"")
-            if dolby.needs_mapping(metadata):
-                if self._overrides != Overrides():
-                    self._notify("The --input options do not apply: Dolby Vision 5 defines its own colours.")
-                self._colour = Colour("pq", "bt2020", "ictcp", dolby=dolby.read_mapping(metadata))
+            if mapping := self._dolby_mapping(extras.get("DOVI_METADATA", b"")):
+                self._colour = Colour("pq", "bt2020", "ictcp", dolby=mapping)
             elif tags != self._tags:
                 self._colour = self._interpret(tags, frame, extras)
+            if self._tags and before.transfer != self._colour.transfer:
+                self._notify(f"The video changes to {self._colour.transfer.upper()} on the way, and gputm follows it.")
             self._tags = tags
         return self._colour
+
+    def _dolby_mapping(self, metadata: bytes) -> DolbyMapping | None:
+        stated = self._container.dolby
+        if not dolby.needs_mapping(metadata):
+            if stated and stated.needs_mapping and not self._tags and not self._overrides.transfer:
+                raise Error(
+                    f"The video is Dolby Vision profile {stated.number}, but its frames lack the metadata that gives "
+                    "them their colours. Convert another copy, or give --input-transfer if the label is wrong."
+                )
+            return None
+        if self._overrides != Overrides():
+            self._notify("The --input options do not apply: this Dolby Vision defines its own colours.")
+        try:
+            return dolby.read_mapping(metadata)
+        except Error:
+            if not self._colour.dolby:
+                raise
+            self._notify("Some Dolby Vision metadata is damaged. That of the frame before stands in for it.")
+            return self._colour.dolby
 
     def _interpret(self, tags: Tags, frame: av.VideoFrame, extras: dict[str, bytes]) -> Colour:
         pixels = frame.sw_format or frame.format
         primaries = _PRIMARIES.get(tags.primaries) or _PRIMARIES.get(self._container.primaries)
-        matrix = _MATRICES.get(tags.matrix) or _MATRICES.get(self._container.matrix)
+        matrix = self._overrides.matrix or _MATRICES.get(tags.matrix) or _MATRICES.get(self._container.matrix)
         if not _is_ycbcr(frame):
             matrix = "rgb"
-        elif tags.matrix in _UNSUPPORTED_MATRICES:
-            raise Error(f"The video's matrix is {_UNSUPPORTED_MATRICES[tags.matrix]}, which gputm cannot decode.")
+        elif tags.matrix in _UNSUPPORTED_MATRICES and not self._overrides.matrix:
+            raise Error(
+                f"The video's matrix is {_UNSUPPORTED_MATRICES[tags.matrix]}, which gputm cannot decode. "
+                "If the tag is wrong, give --input-matrix."
+            )
         elif matrix == "rgb" and pixels.chroma_width(2) < 2:
             matrix = None  # subsampled planes cannot be RGB: the tag was left at zero
 
@@ -129,8 +153,9 @@ class ColourReader:
         primaries = self._overrides.primaries or _log_primaries(transfer) or primaries
         is_hdr = transfer in ("pq", "hlg")
         if is_hdr and not (primaries and matrix):
-            missing = " or ".join(name for name, tag in (("primaries", primaries), ("matrix", matrix)) if not tag)
-            self._notify(f"The video names no {missing}: assuming BT.2020. --input-primaries overrides the primaries.")
+            missing = [name for name, tag in (("primaries", primaries), ("matrix", matrix)) if not tag]
+            flags = " or ".join(f"--input-{name}" for name in missing)
+            self._notify(f"The video names no {' or '.join(missing)}: assuming BT.2020. {flags} overrides this.")
         wide = is_hdr or "bt2020" in (primaries, matrix)
         colour = Colour(
             transfer,
@@ -138,9 +163,24 @@ class ColourReader:
             matrix or ("bt2020" if wide else "bt709"),
             self._is_full_range(tags, pixels.name, matrix, transfer),
         )
+        if doubt := self._contradiction(colour, extras):
+            self._notify(f"{doubt[0]}: following the tags. --input-{doubt[1]} overrides this.")
         if transfer == "linear":
             return replace(colour, scene_referred=True, nits_per_unit=REFERENCE_WHITE_NITS)
         return colour
+
+    def _contradiction(self, colour: Colour, extras: dict[str, bytes]) -> tuple[str, str] | None:
+        """Tags that are legal together but more likely a mistake, and the option that would mend it."""
+        given, transfer = self._overrides, colour.transfer.upper()
+        if colour.kind == "sdr" and not given.transfer and _HDR10_SIDE_DATA & extras.keys():
+            return "The video is tagged as SDR, but carries HDR10 metadata", "transfer"
+        if colour.transfer not in ("pq", "hlg"):
+            return None
+        if colour.primaries == "bt709" and not given.primaries:
+            return f"The video is tagged as {transfer} with BT.709 primaries, where BT.2020 is usual", "primaries"
+        if colour.primaries == "bt2020" and colour.matrix in ("bt709", "bt601") and not given.matrix:
+            return f"The video is tagged with BT.2020 primaries but the {colour.matrix} matrix", "matrix"
+        return None
 
     def _is_full_range(self, tags: Tags, pixel_format: str, matrix: str | None, transfer: str) -> bool:
         if self._overrides.range:
@@ -168,7 +208,9 @@ class ColourReader:
             raise UsageError(
                 "The piped video names no transfer. Give --input-transfer: pq, hlg, linear, sdr or a log curve."
             )
-        if "AMBIENT_VIEWING_ENVIRONMENT" in extras:
+        if self._container.dolby and (base := self._container.dolby.base_transfer):
+            guess, reason = base, "its Dolby Vision record says so"
+        elif "AMBIENT_VIEWING_ENVIRONMENT" in extras:
             guess, reason = "hlg", "it carries a phone's HLG metadata"
         elif _HDR10_SIDE_DATA & extras.keys():
             guess, reason = "pq", "it carries HDR10 metadata"

@@ -11,6 +11,10 @@ def ratio(value: Any) -> Fraction | None:
     return Fraction(value.numerator, value.denominator) if value else None
 
 
+def time_base_of(stream: Any) -> Fraction:
+    return ratio(stream.time_base) or Fraction(1, 90_000)
+
+
 def to_ticks(stamp: int, time_base: Fraction) -> int:
     return _divide(stamp * time_base.numerator * TICKS_PER_SECOND, time_base.denominator)
 

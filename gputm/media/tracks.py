@@ -1,45 +1,92 @@
 """Carries a track other than the video from the source to the output."""
 
 from fractions import Fraction
+from typing import Any, cast
 
 import av
 from av.container import OutputContainer
+from av.subtitles.stream import SubtitleStream
 
-from gputm.media import audio
+from gputm.media import audio, silence
 from gputm.media.audio import Packets
 from gputm.media.footage import TrackPacket
-from gputm.media.timing import from_ticks, ratio
+from gputm.media.subtitles import ConvertedSubtitles
+from gputm.media.timing import from_ticks, time_base_of, to_ticks
 from gputm.media.track_plan import TrackPlan
 from gputm.picture import TICKS_PER_SECOND
 
-# Matroska's statistics describe the source's track, and are wrong once it is trimmed or converted.
-_STALE_TAGS = ("BPS", "DURATION", "NUMBER_OF_", "_STATISTICS_", "ENCODER", "VENDOR_ID", "HANDLER_NAME")
-
-
-def copy_labels(source: av.stream.Stream, target: av.stream.Stream) -> None:
-    target.metadata.update(
-        {key: value for key, value in source.metadata.items() if not key.upper().startswith(_STALE_TAGS)}
-    )
-    target.disposition = source.disposition
+_ROUNDING_TICKS = TICKS_PER_SECOND // 200
+# A recorder's times wander this far and this long. Mending that would click.
+_JITTER_TICKS, _JITTER_LASTS_TICKS = TICKS_PER_SECOND // 25, TICKS_PER_SECOND // 5
+_LONGEST_FILLED_GAP_TICKS = 3600 * TICKS_PER_SECOND
 
 
 class CopiedTrack:
     def __init__(self, source: av.stream.Stream, output: OutputContainer) -> None:
         self.stream: av.stream.Stream = output.add_stream_from_template(source)
+        self._time_base = time_base_of(source)
 
     def write(self, item: TrackPacket, origin_ticks: int) -> Packets:
-        packet = item.packet
-        packet.pts = packet.dts = from_ticks(item.ticks - origin_ticks, ratio(packet.time_base) or Fraction(1))
-        yield packet
+        yield self._stamped(item.packet, item.ticks - origin_ticks, item.duration_ticks)
 
     def flush(self) -> Packets:
         yield from ()
 
+    def _stamped(self, packet: "av.Packet[Any]", ticks: int, duration_ticks: int) -> "av.Packet[Any]":
+        packet.pts, packet.duration = from_ticks(ticks, self._time_base), from_ticks(duration_ticks, self._time_base)
+        packet.time_base = self._time_base
+        return packet
+
+
+class CopiedAudio(CopiedTrack):
+    """Gaps are filled and overlaps cut, in whole packets, so that a player that only counts samples keeps sync."""
+
+    def __init__(self, source: av.AudioStream, output: OutputContainer) -> None:
+        super().__init__(source, output)
+        self._decoder = source.codec_context
+        self._played_ticks: int | None = None  # where such a player has got to
+        self._astray_ticks = 0  # for how long that has been off the source's times
+        self._has_begun = self._has_decoded = False
+
+    def write(self, item: TrackPacket, origin_ticks: int) -> Packets:
+        if item.packet.is_discard and self._has_begun:  # an edit list hides it. At the start, it primes the decoder.
+            return
+        length = self._length_ticks(item)
+        self._has_begun |= not item.packet.is_discard
+        ticks = item.ticks if self._played_ticks is None or not length else self._played_ticks
+        late = item.ticks - ticks
+        self._astray_ticks = self._astray_ticks + length if abs(late) > max(0.6 * length, _ROUNDING_TICKS) else 0
+        if self._astray_ticks > _JITTER_LASTS_TICKS or abs(late) > max(_JITTER_TICKS, length):
+            if late < 0:
+                return
+            silent = silence.packet_like(bytes(item.packet), self._decoder, length / TICKS_PER_SECOND)
+            if not silent or late > _LONGEST_FILLED_GAP_TICKS:
+                ticks = item.ticks  # the times alone carry the gap
+            while item.ticks - ticks > length / 2:
+                filler: av.Packet[Any] = av.Packet(silent)
+                filler.is_keyframe = True
+                yield self._stamped(filler, ticks - origin_ticks, length)
+                ticks += length
+        self._played_ticks = ticks + length if length else None
+        yield self._stamped(item.packet, ticks - origin_ticks, length or item.duration_ticks)
+
+    def _length_ticks(self, item: TrackPacket) -> int:
+        """Containers round or stretch it, and only decoding shows damage, which would be a burst of noise."""
+        try:
+            decoded = self._decoder.decode(item.packet)
+        except av.FFmpegError as error:
+            # The first packets may lean on earlier ones.
+            if self._has_decoded and not isinstance(error, av.error.PatchWelcomeError):
+                raise audio.UndecodableError from error
+            return 0
+        is_whole = self._has_decoded and not item.packet.has_sidedata("skip_samples")
+        self._has_decoded |= bool(decoded)
+        return sum(to_ticks(frame.samples, Fraction(1, frame.sample_rate)) for frame in decoded) * is_whole
+
 
 class ConvertedAudio:
-    def __init__(self, source: av.AudioStream, output: OutputContainer, encoder: str) -> None:
-        decoder = source.codec_context
-        self._encoder = audio.AudioEncoder(output, encoder, decoder.sample_rate, decoder.layout.nb_channels)
+    def __init__(self, source: av.AudioStream, output: OutputContainer, encoder: str, channels: int) -> None:
+        self._encoder = audio.AudioEncoder(output, encoder, source.codec_context.sample_rate, channels)
         self.stream: av.stream.Stream = self._encoder.stream
 
     def write(self, item: TrackPacket, origin_ticks: int) -> Packets:
@@ -50,15 +97,12 @@ class ConvertedAudio:
         return self._encoder.flush()
 
 
-TrackWriter = CopiedTrack | ConvertedAudio
+TrackWriter = CopiedTrack | ConvertedAudio | ConvertedSubtitles
 
 
 def track_writer(plan: TrackPlan, source: av.stream.Stream, output: OutputContainer) -> TrackWriter:
-    writer: TrackWriter
-    if plan.action == "copy":
-        writer = CopiedTrack(source, output)
-    else:
-        assert isinstance(source, av.AudioStream) and plan.codec
-        writer = ConvertedAudio(source, output, plan.codec)
-    copy_labels(source, writer.stream)
-    return writer
+    if not plan.codec:
+        return CopiedAudio(source, output) if isinstance(source, av.AudioStream) else CopiedTrack(source, output)
+    if isinstance(source, av.AudioStream):
+        return ConvertedAudio(source, output, plan.codec, plan.channels or 2)
+    return ConvertedSubtitles(cast(SubtitleStream, source), output, plan.codec)

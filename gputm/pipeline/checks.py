@@ -94,3 +94,17 @@ def gains(name: str, value: Sequence[float] | str | None) -> tuple[float, ...]:
         if len(parts) == 3:
             return tuple(parsed_number(name, part, 0.05, 20) for part in parts)
     raise _wrong(name, value, "gains for red, green and blue from 0.05 to 20, such as 1.9,1,1.6")
+
+
+def tracks(name: str, value: str | int | Sequence[str | int] | None) -> frozenset[int | str] | None:
+    """Track numbers and languages. None is every track."""
+    words = [
+        str(each).strip().lower() for each in (value if isinstance(value, list | tuple) else str(value).split(","))
+    ]
+    if value is None or words == ["all"]:
+        return None
+    if words == ["none"]:
+        return frozenset()
+    if not all(re.fullmatch(r"[0-9]{1,4}|[a-z]{2,3}(-\w+)*", word) for word in words):
+        raise _wrong(name, value, "all, none, or track numbers and languages such as 1,3 or eng,jpn")
+    return frozenset(int(word) if word.isdigit() else word for word in words)

@@ -45,6 +45,7 @@ class Result:
     seconds: float
     fps: float
     notices: tuple[str, ...]
+    damage: tuple[str, ...]  # what the source had lost; the output holds the rest
 
 
 def plan_file(source: Place, destination: Place, options: ConvertOptions, notices: Notices) -> Plan:
@@ -64,9 +65,7 @@ def convert_file(
             closing(interruptibly(lambda: options.open(source, notices, may_guess=not is_piped)))
         )
         plan = make_plan(footage.contents(), destination, options, notices, live)
-        for track in plan.tracks:
-            if track.reason:
-                notices(f"T{track.track.describe()[1:]} is {track.describe()}.")
+        name_changed_tracks(plan, notices)
         target = stack.enter_context(output_file.prepared(destination, options.overwrite))
         backend = options.start_backend(notices)
         if gpu := backend.gpu:
@@ -74,6 +73,8 @@ def convert_file(
             plan, footage = hardware.on_card(plan, footage, gpu.device, notices)
             stack.callback(footage.close)
         frames, dropped = run_plan(plan, footage, backend, target, options.thread_count(), progress, live)
+    for line in (damage := damage_within(plan, footage)):
+        notices(line)
     if dropped:
         notices(f"{dropped} frames were dropped to keep up with the source. Try a faster --preset or a smaller --size.")
     seconds = time.perf_counter() - started
@@ -88,6 +89,25 @@ def convert_file(
         seconds=round(seconds, 3),
         fps=round(frames / seconds, 2),
         notices=tuple(notices.given),
+        damage=damage,
+    )
+
+
+def name_changed_tracks(plan: Plan, notices: Notices) -> None:
+    """Those that the user did not ask to change. A phone's many data tracks share one line."""
+    changed = [each for each in plan.tracks if each.reason]
+    data = [each for each in changed if each.track.kind == "data"]
+    for each in changed:
+        if each not in data or len(data) == 1:
+            notices(f"T{each.track.describe()[1:]} is {each.describe()}.")
+    if len(data) > 1:
+        notices(f"Tracks {', '.join(str(each.track.index) for each in data)} (data) are {data[0].describe()}.")
+
+
+def damage_within(plan: Plan, footage: Footage) -> tuple[str, ...]:
+    contents, selection = plan.contents, plan.selection
+    return footage.damage.report(
+        contents.start_ticks, contents.duration_ticks, selection.start_ticks, selection.end_ticks
     )
 
 
@@ -104,7 +124,7 @@ def run_plan(
     source = Source(footage, Preparer(plan.preparation, threads, backend.gpu), plan.selection)
     expected, frames = plan.expected_frames(), 0
     origin_ticks = plan.contents.start_ticks if plan.selection.start_ticks is None and not live else None
-    with open_sink(target, plan.output, plan.tracks, footage, origin_ticks, threads) as sink:
+    with open_sink(target, plan.output, plan.tracks, footage, origin_ticks, plan.selection.end_ticks, threads) as sink:
 
         def write(item: Picture | TrackPacket) -> None:
             nonlocal frames

@@ -13,9 +13,11 @@ from gputm.errors import UsageError
 from gputm.media.encoder_settings import EncoderWishes
 from gputm.media.footage import Footage
 from gputm.media.inputs import open_footage
+from gputm.media.reader import Reading
 from gputm.media.sensor import Sensor
 from gputm.media.streams import Place
 from gputm.media.tags import Overrides
+from gputm.media.track_plan import TrackWishes
 from gputm.operators.look import Look
 from gputm.pipeline import checks, looks
 
@@ -28,6 +30,7 @@ class MapperOptions:
     input_transfer: str | None = None
     input_primaries: str | None = None
     input_range: str | None = None
+    input_matrix: str | None = None
     look: str | os.PathLike[str] | None = None
     operator: str | None = None
     parameters: Mapping[str, float] | None = None
@@ -49,7 +52,11 @@ class MapperOptions:
         checks.choice("input_transfer", self.input_transfer, choices.TRANSFERS)
         checks.choice("input_primaries", self.input_primaries, choices.PRIMARIES)
         checks.choice("input_range", self.input_range, choices.RANGES)
-        self.chosen_look()
+        checks.choice("input_matrix", self.input_matrix, choices.MATRICES)
+        # Read once, so that a saved look cannot change under a job.
+        object.__setattr__(
+            self, "_look", looks.choose_look(self.look, {name: getattr(self, name) for name in looks.SETTINGS})
+        )
 
     def thread_count(self) -> int:
         return int(self.threads or available_threads())
@@ -58,14 +65,16 @@ class MapperOptions:
         return start_backend(self.backend, self.thread_count(), self.device, notify)
 
     def overrides(self) -> Overrides:
-        return Overrides(self.input_transfer, self.input_primaries, self.input_range)
+        return Overrides(self.input_transfer, self.input_primaries, self.input_range, self.input_matrix)
 
     def chosen_look(self) -> Look:
-        return looks.choose_look(self.look, {name: getattr(self, name) for name in looks.SETTINGS})
+        return vars(self)["_look"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class SourceOptions(MapperOptions):
+    video: int | None = None
+    deinterlace: str = "auto"
     fps: float | Fraction | str | None = None
     capture_size: str | None = None
     capture_format: str | None = None
@@ -76,6 +85,8 @@ class SourceOptions(MapperOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        checks.number("video", self.video, 0, whole=True)
+        checks.choice("deinterlace", self.deinterlace, choices.DEINTERLACE)
         checks.rate("fps", self.fps)
         if self.capture_size is not None and not re.fullmatch(r"\d+x\d+", str(self.capture_size)):
             raise UsageError("--capture-size takes WxH, such as 1920x1080.")
@@ -97,14 +108,15 @@ class SourceOptions(MapperOptions):
         capture = {
             name: value for name, value in (("size", self.capture_size), ("format", self.capture_format)) if value
         }
-        rate = checks.rate("fps", self.fps)
-        return open_footage(source, self.thread_count(), self.overrides(), rate, capture, notify, may_guess)
+        reading = Reading(self.thread_count(), self.overrides(), self.video, self.deinterlace, may_guess)
+        return open_footage(source, reading, checks.rate("fps", self.fps), capture, notify)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ConvertOptions(SourceOptions):
     format: str | None = None
     codec: str | None = None
+    profile: str | None = None
     bit_depth: int | None = None
     crf: float | None = None
     preset: str | None = None
@@ -117,6 +129,12 @@ class ConvertOptions(SourceOptions):
     start: float | str | None = None
     duration: float | str | None = None
     frames: int | None = None
+    max_fps: float | Fraction | str | None = None
+    audio: str | int | Sequence[str | int] | None = None
+    subtitles: str | int | Sequence[str | int] | None = None
+    audio_codec: str = "auto"
+    stereo: bool = False
+    strip_metadata: bool = False
     overwrite: bool = False
 
     def __post_init__(self) -> None:
@@ -128,6 +146,12 @@ class ConvertOptions(SourceOptions):
         checks.choice("preset", self.preset, choices.PRESETS)
         checks.number("keyint", self.keyint, 1, 100_000, whole=True)
         checks.number("frames", self.frames, 1, whole=True)
+        checks.choice("profile", self.profile, choices.PROFILES)
+        checks.choice("audio_codec", self.audio_codec, choices.AUDIO_CODECS)
+        if self.stereo and self.audio_codec == "copy":
+            raise UsageError("--stereo must convert the sound, and --audio-codec copy forbids that. Leave one out.")
+        self.track_wishes()
+        checks.rate("max_fps", self.max_fps)
         checks.size(self.size)
         checks.seconds("start", self.start)
         if checks.seconds("duration", self.duration) == 0:
@@ -138,10 +162,15 @@ class ConvertOptions(SourceOptions):
         if wishes.bitrate and wishes.max_bitrate and wishes.max_bitrate < wishes.bitrate:
             raise UsageError("--max-bitrate is below --bitrate. Raise it, or leave out --bitrate.")
 
+    def track_wishes(self) -> TrackWishes:
+        chosen = checks.tracks("audio", self.audio), checks.tracks("subtitles", self.subtitles)
+        return TrackWishes(*chosen, self.audio_codec, self.stereo, self.strip_metadata)
+
     def encoder_wishes(self) -> EncoderWishes:
         return EncoderWishes(
             codec=self.codec,
             encoder=self.encoder,
+            profile=self.profile,
             bit_depth=self.bit_depth,
             crf=self.crf,
             preset=self.preset,

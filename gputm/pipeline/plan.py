@@ -12,11 +12,13 @@ from gputm.media.contents import Contents
 from gputm.media.encoder import VideoOutput
 from gputm.media.encoder_settings import EncoderWishes, choose_encoder
 from gputm.media.geometry import UPRIGHT, Geometry
+from gputm.media.labels import Labels, plan_labels
 from gputm.media.prepare import Preparation
 from gputm.media.source import Selection
 from gputm.media.stills import names
 from gputm.media.stills.output import StillOutput, choose_depth
 from gputm.media.streams import Place
+from gputm.media.thinning import Thinning, plan_thinning
 from gputm.media.timing import seconds_to_ticks, to_ticks
 from gputm.media.track_plan import TrackPlan, plan_tracks
 from gputm.operators.look import Look
@@ -40,6 +42,7 @@ class Plan:
         if not contents.duration_ticks:
             return selection.frames
         whole = contents.video.frames or contents.video.rate * contents.duration_ticks / TICKS_PER_SECOND
+        whole *= selection.thinning.rate / contents.video.rate if selection.thinning else 1
         end = contents.start_ticks + contents.duration_ticks
         ticks = min(selection.end_ticks or end, end) - (selection.start_ticks or contents.start_ticks)
         count = max(round(whole * ticks / contents.duration_ticks), 1)
@@ -68,10 +71,35 @@ def make_plan(
         preparation, picture = _plan_still(contents, still, options, notify)
         only = TrackPlan(contents.tracks[contents.video.index], "map", still)
         return Plan(contents, replace(selection, frames=1), preparation, look, picture, (only,))
-    preparation, video = plan_video(contents, container_for(destination, options.format), options, notify, live)
+    container = container_for(destination, options.format)
+    preparation, video = plan_video(contents, container, options, notify, live, selection.thinning)
+    tracks = plan_tracks(contents, container, video.encoder.codec, options.track_wishes())
+    for lost in contents.video.not_kept:
+        notify(f"{lost} not kept.")
     return Plan(
-        contents, selection, preparation, look, video, plan_tracks(contents, video.container, video.encoder.codec)
+        contents, selection, preparation, look, _labelled(video, contents, selection, tracks, options, notify), tracks
     )
+
+
+def _labelled(
+    video: VideoOutput,
+    contents: Contents,
+    selection: Selection,
+    tracks: tuple[TrackPlan, ...],
+    options: ConvertOptions,
+    notify: Callable[[str], None],
+) -> VideoOutput:
+    if options.strip_metadata:
+        return replace(video, labels=Labels(stripped=True))
+    start = contents.start_ticks if selection.start_ticks is None else selection.start_ticks
+    ends = selection.end_ticks, selection.frames and start + to_ticks(selection.frames, 1 / video.rate)
+    labels = plan_labels(contents, video.container, video.rate, (start, min(filter(None, ends), default=None)), notify)
+    if not labels.has_phone_tags or not video.container.is_quicktime:
+        return replace(video, labels=labels)
+    if any(plan.track.kind == "cover" and plan.action == "copy" for plan in tracks):
+        notify("The phone's make and model are left out: FFmpeg writes either those or a cover in an MP4.")
+        return replace(video, labels=labels)
+    return replace(video, labels=labels, container=video.container.with_any_tags())
 
 
 def _plan_still(
@@ -87,26 +115,38 @@ def _plan_still(
 
 def plan_upright(source: Geometry, size: str | None, notify: Callable[[str], None]) -> tuple[Preparation, Geometry]:
     """For a picture that is shown as it is, with square pixels."""
-    return plan_geometry(plan_size(source, size, False, notify), False, False, notify)
+    preparation, geometry = plan_geometry(plan_size(source, size, False, notify), False, False, notify)
+    return replace(preparation, display_aspect=source.display_aspect), geometry
 
 
 def plan_video(
-    contents: Contents, container: Container, options: ConvertOptions, notify: Callable[[str], None], live: bool
+    contents: Contents,
+    container: Container,
+    options: ConvertOptions,
+    notify: Callable[[str], None],
+    live: bool,
+    thinning: Thinning | None = None,
 ) -> tuple[Preparation, VideoOutput]:
     source = contents.video
+    if thinning:
+        source = replace(source, rate=thinning.rate, time_base=thinning.time_base(source.time_base))
     wishes = replace(options.encoder_wishes(), live_rate=source.rate if live or container.is_live else None)
     encoder = choose_encoder(wishes, container, notify)
     keeps_aspect = encoder.records_pixel_aspect or container.is_quicktime  # PyAV cannot set it on a stream
     scaled = plan_size(source.geometry, options.size, keeps_aspect, notify)
     preparation, geometry = plan_geometry(scaled, encoder.needs_even_size, container.is_quicktime, notify)
+    if encoder.codec == "dnxhd" and (geometry.width < 256 or geometry.height < 120):
+        raise UsageError("DNxHR needs at least 256 × 120 pixels. Use --codec prores, or a larger --size.")
     time_base = encoder.time_base(source.time_base, source.rate)
     output = VideoOutput(encoder, geometry, source.rate, time_base, container, wishes)
-    return replace(preparation, sensor=options.overrides().sensor), output
+    return replace(
+        preparation, sensor=options.overrides().sensor, display_aspect=source.geometry.display_aspect
+    ), output
 
 
 def plan_selection(contents: Contents, options: ConvertOptions, look: Look) -> Selection:
     start, duration = checks.seconds("start", options.start) or 0, checks.seconds("duration", options.duration)
-    if contents.duration_ticks and seconds_to_ticks(start) > contents.duration_ticks:
+    if contents.duration_ticks and not contents.clock_may_jump and seconds_to_ticks(start) > contents.duration_ticks:
         raise UsageError(f"--start is past the end: the video lasts {contents.duration_ticks / TICKS_PER_SECOND:g} s.")
     # Containers round their times, often to a millisecond. A frame that close to a limit counts as on it.
     slack_ticks = min(to_ticks(1, Fraction(1, 1000)), to_ticks(1, 1 / contents.video.rate) // 4)
@@ -118,6 +158,9 @@ def plan_selection(contents: Contents, options: ConvertOptions, look: Look) -> S
         frames=options.frames,
         past_ticks=window.past_ticks,
         future_frames=window.future_frames,
+        thinning=plan_thinning(
+            contents.video.rate, checks.rate("max_fps", options.max_fps), contents.video.first_ticks
+        ),
     )
 
 

@@ -37,6 +37,7 @@ def report(source_name: str, destination_name: str, options: dict[str, Any]) -> 
             "encoder_options": output.encoder.options if isinstance(output, VideoOutput) else {},
             "pixel_format": output.pixel_format,
         },
+        "chapters": len(contents.chapters),
         "tracks": [
             {
                 "index": each.track.index,

@@ -131,7 +131,7 @@ class Feed:
                 break
             if isinstance(item, TrackPacket):
                 if count and item.track_index == sound_index and self._wants_sound():
-                    with suppress(av.InvalidDataError):  # the encoder fills the gap
+                    with suppress(audio.UndecodableError):  # the encoder fills the gap
                         for frame, ticks in audio.decode(item):
                             self._deliver(Sound(frame, ticks + shift_ticks))
             elif item.ticks + item.duration_ticks > start_ticks or not start_seconds:

@@ -1,6 +1,7 @@
 // A small pool of threads that share the parts of one job with their caller.
 #pragma once
 #include <atomic>
+#include <chrono>
 #include <condition_variable>
 #include <functional>
 #include <mutex>
@@ -45,12 +46,20 @@ public:
         wake_.notify_all();
         take_parts(part, count);
         // A helper that has not woken yet is not waited for: it will find no job.
+        linger([this] { return busy_ == 0; });
         std::unique_lock lock(mutex_);
         part_ = nullptr;
         idle_.wait(lock, [this] { return busy_ == 0; });
     }
 
 private:
+    // A sleeping core takes longer to wake than most stages take to follow one another.
+    template <class Done>
+    static void linger(Done done) {
+        const auto until = std::chrono::steady_clock::now() + std::chrono::microseconds(150);
+        while (!done() && std::chrono::steady_clock::now() < until) std::this_thread::yield();
+    }
+
     void take_parts(const std::function<void(int)>& part, int count) {
         [[maybe_unused]] const NoDenormals flushing{};
         for (int index = next_++; index < count; index = next_++) part(index);
@@ -70,6 +79,9 @@ private:
             take_parts(part, count);
             lock.lock();
             if (--busy_ == 0) idle_.notify_one();
+            lock.unlock();
+            linger([&] { return generation_ != seen; });
+            lock.lock();
         }
     }
 
@@ -86,9 +98,9 @@ private:
     std::mutex mutex_;
     std::condition_variable wake_, idle_;
     const std::function<void(int)>* part_ = nullptr;
-    std::atomic<int> next_{0};
-    int count_ = 0, busy_ = 0;
-    unsigned generation_ = 0;
+    std::atomic<int> next_{0}, busy_{0};
+    std::atomic<unsigned> generation_{0};
+    int count_ = 0;
     bool stopping_ = false;
 };
 

@@ -2,8 +2,7 @@ import av
 from support import clips, light
 
 from gputm.media.footage import TimedFrame
-from gputm.media.reader import Reader
-from gputm.media.tags import Overrides
+from gputm.media.reader import Reader, Reading
 from gputm.picture import TICKS_PER_SECOND
 
 
@@ -16,7 +15,7 @@ def test_seeking_also_resets_a_decoder_that_is_not_the_containers(tmp_path):
     frames = [clips.hdr_frame(light.clouds(50, 64, 36, seed)) for seed in range(4)] * 72
     source = clips.write_clip(tmp_path / "in.mp4", frames, "libx265", options={"g": "24"})
     for second in range(1, 11):
-        reader = Reader(source, 1, Overrides(), print, separate)
+        reader = Reader(source, Reading(), print, separate)
         reader.seek(second * TICKS_PER_SECOND)
         numbers = [item.ticks * 24 / TICKS_PER_SECOND for item in reader if isinstance(item, TimedFrame)]
         reader.close()

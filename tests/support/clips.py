@@ -53,10 +53,32 @@ def tone(seconds, rate=48_000, beep_at=None):
     return (level * np.sin(2 * np.pi * 1000 * time)).astype(np.float32)
 
 
+def packet_of(data, stream, pts, time_base, dts=None, is_keyframe=True, duration=0):
+    packet = av.Packet(data)
+    packet.stream, packet.time_base, packet.is_keyframe = stream, time_base, is_keyframe
+    packet.pts, packet.dts, packet.duration = pts, pts if dts is None else dts, duration
+    return packet
+
+
+def flashing(count, flash, width=64, height=36):
+    dark, bright = (hdr_frame(light.clouds(key, width, height)) for key in (5, 500))
+    return [bright if index == flash else dark for index in range(count)]
+
+
 def write_clip(
-    path, frames, codec="ffv1", fps=24, times_ms=None, sound=None, sound_codec="aac", options=None, prepare=None
+    path,
+    frames,
+    codec="ffv1",
+    fps=24,
+    times_ms=None,
+    sound=None,
+    sound_codec="aac",
+    options=None,
+    prepare=None,
+    edit=None,
 ):
-    """`frames` are nits or av.VideoFrames. `prepare(container, video)` can change the file before it is written."""
+    """`frames` are nits or av.VideoFrames. `prepare(container, video)` can change the file before it is written,
+    and return more packets for it. `edit` changes the bytes of every video packet."""
     frames = [frame if isinstance(frame, av.VideoFrame) else hdr_frame(frame) for frame in frames]
     time_base = Fraction(1, 1000) if times_ms else 1 / Fraction(fps)
     options = {"libx265": {"x265-params": "log-level=none", "preset": "ultrafast"}}.get(codec, {}) | (options or {})
@@ -67,13 +89,16 @@ def write_clip(
         for tag in ("color_trc", "color_primaries", "colorspace", "color_range"):
             setattr(context, tag, getattr(first, tag))
         audio = None if sound is None else container.add_stream(sound_codec, 48_000, layout="mono")
-        if prepare:
-            prepare(container, video)
+        others = (prepare and prepare(container, video)) or []
         packets = []
         for index, frame in enumerate(frames):
             frame.pts, frame.time_base = times_ms[index] if times_ms else index, time_base
             packets += video.encode(frame)
         packets += video.encode()
+        if edit:
+            packets = [
+                packet_of(edit(bytes(old)), video, old.pts, time_base, old.dts, old.is_keyframe) for old in packets
+            ]
         for packet in packets:
             packet.duration = round(1 / Fraction(fps) / time_base)
             packet.dts = packet.pts if len(frames) <= 2 else packet.dts  # x265 leaves it uninitialised
@@ -81,7 +106,7 @@ def write_clip(
             samples = av.AudioFrame.from_ndarray(sound[None], "fltp", "mono")
             samples.sample_rate, samples.pts, samples.time_base = 48_000, 0, Fraction(1, 48_000)
             packets += audio.encode(samples) + audio.encode()
-        container.mux(sorted(packets, key=lambda packet: packet.dts * packet.time_base))
+        container.mux(sorted(packets + others, key=lambda packet: packet.dts * packet.time_base))
     return path
 
 
@@ -109,6 +134,14 @@ def beep_time(path, track=0):
     raise AssertionError("the track has no beep")
 
 
+def played_beep_time(path):
+    """For a player that runs the samples on from the track's start, whatever their later times."""
+    with av.open(str(path)) as container:
+        frames = list(container.decode(audio=0))
+    samples = np.concatenate([np.abs(frame.to_ndarray().astype(float)).max(0) for frame in frames])
+    return frames[0].time + np.argmax(samples > 0.4 * samples.max()) / frames[0].sample_rate
+
+
 def flash_time(path):
     return max(read_frames(path), key=lambda frame: planes_of(frame)[0].mean()).time
 
@@ -120,6 +153,12 @@ def ffmpeg(*arguments):
     )
     assert done.returncode == 0, done.stderr
     return done.stderr
+
+
+def assert_decodes_cleanly(path):
+    options = ["-map", "0:V", "-map", "0:a?", "-fps_mode", "passthrough", "-enc_time_base:v", "-1", "-f", "null", "-"]
+    warnings = ffmpeg("-guess_layout_max", 0, "-i", f"file:{path}", *options)
+    assert not warnings, warnings
 
 
 def ffprobe(path, *arguments):
@@ -138,3 +177,15 @@ def gputm_command(*arguments, **options):
 def assert_one_line(done, status, pattern):
     assert (done.returncode, len(done.stderr.splitlines())) == (status, 1), done.stderr
     assert re.search(pattern, done.stderr), done.stderr
+
+
+def add_to_sample_entry(path, name, body):
+    """Puts a box into the video's description in an MP4 whose index comes last."""
+    data = bytearray(path.read_bytes())
+    box, at = (8 + len(body)).to_bytes(4) + name + body, data.rindex(b"moov") - 4
+    for parent in (b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsd", b"hev1"):
+        at = data.index(parent, at) - 4
+        size = int.from_bytes(data[at : at + 4])
+        data[at : at + 4] = (size + len(box)).to_bytes(4)
+    data[at + size : at + size] = box
+    path.write_bytes(data)

@@ -3,12 +3,11 @@
 import base64
 import json
 import re
-import shutil
 
 import cv2
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from support import clips, light
 from support.server import running_preview
 
@@ -21,16 +20,7 @@ MARKUP = "<img src=x onerror=alert(1)>"
 DESKTOP = {"viewport": {"width": 1280, "height": 800}}
 TABLET = {"viewport": {"width": 768, "height": 1024}, "has_touch": True}
 PATIENCE_MS = 20_000
-
-
-@pytest.fixture(scope="module")
-def browser():
-    clips.need("chromium")
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
-        )
+expect.set_options(timeout=PATIENCE_MS)
 
 
 @pytest.fixture(scope="module")

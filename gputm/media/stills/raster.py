@@ -4,7 +4,7 @@ import io
 import re
 import struct
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -59,6 +59,11 @@ def _decode(path: Path, data: bytes) -> tuple[NDArray[Any], dict[int, bytes]]:
         check_size(path, *struct.unpack_from(">II", data, 16))
     elif size := re.search(rb"\n\n[-+]Y (\d+) [-+]X (\d+)\n|\AP[Ff]\s+(\d+)\s+(\d+)", data[:65536]):
         check_size(path, *(int(side) for side in size.groups() if side))
+    elif data.startswith(b"BM") and len(data) >= 26 and data[14] >= 40:
+        check_size(path, *map(abs, struct.unpack_from("<ii", data, 18)))
+    for marker, body in _jpeg_segments(data):
+        if marker in (0xC0, 0xC1, 0xC2) and len(body) >= 5:
+            check_size(path, *struct.unpack_from(">xHH", body)[::-1])
     if data[:4] in _TIFF_MAGIC:
         return _decode_tiff(path, data)
     return _decode_with_opencv(path, data)
@@ -84,15 +89,20 @@ def _decode_tiff(path: Path, data: bytes) -> tuple[NDArray[Any], dict[int, bytes
     return pixels if pixels.ndim == 2 else pixels[..., 2::-1] if pixels.shape[2] > 2 else pixels[..., 0], metadata
 
 
+def _jpeg_segments(data: bytes) -> Iterator[tuple[int, bytes]]:
+    """The marker and body of each, up to the pixels."""
+    at = 2
+    while data.startswith(b"\xff\xd8") and data[at : at + 1] == b"\xff" and data[at + 1 : at + 2] not in (b"\xda", b""):
+        end = at + 2 + int.from_bytes(data[at + 2 : at + 4])
+        yield data[at + 1], data[at + 4 : end]
+        at = end
+
+
 def _jpeg_profile(data: bytes) -> bytes:
     """OpenCV takes any APP2 segment for the profile, and phones put their gain map's index in one."""
-    at, parts = 2, []
-    while data[at : at + 1] == b"\xff" and data[at + 1 : at + 2] not in (b"\xda", b""):
-        end = at + 2 + int.from_bytes(data[at + 2 : at + 4])
-        if data[at + 1] == 0xE2 and data.startswith(b"ICC_PROFILE\0", at + 4):
-            parts.append(data[at + 18 : end])
-        at = end
-    return b"".join(parts)
+    return b"".join(
+        body[14:] for marker, body in _jpeg_segments(data) if marker == 0xE2 and body.startswith(b"ICC_PROFILE\0")
+    )
 
 
 def _decode_with_opencv(path: Path, data: bytes) -> tuple[NDArray[Any], dict[int, bytes]]:

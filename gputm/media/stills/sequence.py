@@ -15,6 +15,7 @@ from gputm.colour.transfer import REFERENCE_WHITE_NITS, Floats
 from gputm.errors import Error
 from gputm.media import opening
 from gputm.media.contents import Contents, Track, Video
+from gputm.media.damage import Damage
 from gputm.media.footage import ColourOf, Footage, TimedFrame
 from gputm.media.geometry import Geometry
 from gputm.media.stills import exr, raster
@@ -32,11 +33,12 @@ class StillSequence(Footage):
     ) -> None:
         self.name, self._files, self._rate, self._overrides, self._notify = name, files, rate, overrides, notify
         self._numbers, self._next = sorted(files), 0
+        self.damage = Damage()
         self._first = self._load(0)
         # One scale for all frames, so that their histograms compare.
         # A shot may fade, so the brightest of a few sets it.
         samples = {self._numbers[round(share * (len(files) - 1))] for share in (0.25, 0.5, 0.75, 1)} - {0}
-        scales = [_nits_per_unit(still.rgb) for still in chain([self._first], map(self._load, sorted(samples)))]
+        scales = [_nits_per_unit(still.rgb) for still in chain([self._first], map(self._if_readable, samples)) if still]
         self._nits_per_unit = min(filter(None, scales), default=REFERENCE_WHITE_NITS)
 
     def contents(self) -> Contents:
@@ -59,15 +61,23 @@ class StillSequence(Footage):
     def colour_reader(self, overrides: Overrides) -> ColourOf:
         return lambda frame: self._colour(cast(Picture, frame).colour, overrides)
 
-    def seek(self, ticks: int) -> None:
+    def seek(self, ticks: int, trust_clock: bool = True) -> None:
         self._next = max(sum(self._ticks(number) <= ticks for number in self._numbers) - 1, 0)
 
     def __iter__(self) -> Iterator[TimedFrame]:
         for number in self._numbers[self._next :]:
-            still = self._load(number) if number else self._first
+            if not (still := self._if_readable(number) if number else self._first):
+                self.damage.lost_frames.append(self._ticks(number))
+                continue
             layout = Layout({"uint8": 8, "uint16": 16}.get(still.rgb.dtype.name), interleaved=3)
             picture = from_planes((still.rgb,), Format(layout, still.colour))
-            yield TimedFrame(picture, self._colour(still.colour, self._overrides), self._ticks(number), self._ticks(1))
+            yield TimedFrame(
+                picture,
+                self._colour(still.colour, self._overrides),
+                self._ticks(number),
+                self._ticks(1),
+                still.pixel_aspect,
+            )
 
     def _ticks(self, number: int) -> int:
         return to_ticks(number, 1 / self._rate)
@@ -75,6 +85,13 @@ class StillSequence(Footage):
     def _colour(self, own: Colour, overrides: Overrides) -> Colour:
         colour = overrides.applied_to(own)
         return replace(colour, nits_per_unit=self._nits_per_unit) if colour.scene_referred else colour
+
+    def _if_readable(self, number: int) -> Still | None:
+        try:
+            return self._load(number)
+        except Error as error:
+            self._notify(str(error))
+            return None
 
     def _load(self, number: int) -> Still:
         path = self._files[number]

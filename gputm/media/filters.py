@@ -1,0 +1,95 @@
+"""Deinterlaces and crops decoded frames, with FFmpeg's filters."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from fractions import Fraction
+
+import av
+from av.filter import Graph
+
+from gputm.media import frames
+from gputm.media.header import Crop
+from gputm.picture import TICKS_PER_SECOND
+
+TICK = Fraction(1, TICKS_PER_SECOND)
+
+# HEVC codes each field as a picture of its own, half as high as the frame.
+_LEAST_FIELD_ASPECT = 2.4
+
+
+class Filters:
+    """Frames are timed in ticks. Where the video starts interlaced each field becomes a frame, to keep its motion."""
+
+    def __init__(
+        self, deinterlace: str, crop: Crop | None, codec: str, threads: int, notify: Callable[[str], None]
+    ) -> None:
+        self._deinterlace, self._crop, self._codec = deinterlace, crop, codec
+        self._threads, self._notify = threads, notify
+        self.rate_factor: int | None = None  # frames out for each frame in, settled by the first
+        self.in_use = False
+        self.reset()
+
+    def reset(self) -> None:
+        self._running: Graph | None = None
+        self._shape: tuple[object, ...] = ()
+        self._deinterlacing = False
+
+    def push(self, frame: av.VideoFrame | None) -> Iterator[av.VideoFrame]:
+        """None ends the video."""
+        if frame is None:
+            yield from _pushed(self._running, None)
+            return
+        interlaced = self._deinterlace == "on" or (self._deinterlace == "auto" and bool(frame.interlaced_frame))
+        interlaced &= min(frame.width, frame.height) >= 8
+        if self.rate_factor is None:
+            self.rate_factor = 2 if interlaced and not self._is_field(frame) else 1
+        shape = frame.width, frame.height, frame.format.name, frame.colorspace, frame.color_range
+        if shape != self._shape or (interlaced and not self._deinterlacing):
+            yield from _pushed(self._running, None)
+            self._running, self._shape, self._deinterlacing = self._graph(frame, interlaced), shape, interlaced
+        yield from _pushed(self._running, frames.readable(frame)) if self._running else [frame]
+
+    def _is_field(self, frame: av.VideoFrame) -> bool:
+        return self._codec == "hevc" and frame.interlaced_frame and frame.width >= _LEAST_FIELD_ASPECT * frame.height
+
+    def _graph(self, frame: av.VideoFrame, interlaced: bool) -> Graph | None:
+        steps = []
+        if interlaced:
+            self._notify("The video is interlaced, so it is deinterlaced. --deinterlace off leaves it as it is.")
+            if is_field := self._is_field(frame):
+                # A woven frame takes the time of its second field.
+                steps += [("setpts", f"PTS-{frame.duration}"), ("weave", "top" if _is_top(frame) else "bottom")]
+            mode = "send_field" if is_field or self.rate_factor == 2 else "send_frame"
+            steps.append(("bwdif", f"mode={mode}:deint={'all' if self._deinterlace == 'on' else 'interlaced'}"))
+        if crop := self._crop:
+            across, down = crop.left + crop.right, crop.top + crop.bottom
+            if across < frame.width and down < frame.height:
+                steps.append(("crop", f"iw-{across}:ih-{down}:{crop.left}:{crop.top}:exact=1"))
+        self.in_use |= bool(steps)
+        return _chain(frames.readable(frame), steps, self._threads) if steps else None
+
+
+def _chain(frame: av.VideoFrame, steps: list[tuple[str, str]], threads: int) -> Graph:
+    graph = Graph()
+    graph.threads = min(threads, 16)
+    source = graph.add(
+        "buffer",
+        f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}:time_base={TICK}"
+        f":colorspace={int(frame.colorspace)}:range={int(frame.color_range)}",
+    )
+    graph.link_nodes(source, *(graph.add(*step) for step in steps), graph.add("buffersink")).configure()
+    return graph
+
+
+def _pushed(graph: Graph | None, frame: av.VideoFrame | None) -> Iterator[av.VideoFrame]:
+    if graph:
+        graph.vpush(frame)
+        with suppress(av.BlockingIOError, av.EOFError):
+            while True:
+                yield graph.vpull()
+
+
+def _is_top(field: av.VideoFrame) -> bool:
+    """PyAV does not tell a field's parity, but a filter can."""
+    field = frames.readable(field)
+    return any(_pushed(_chain(field, [("select", "eq(interlace_type,TOPFIRST)")], 1), field))

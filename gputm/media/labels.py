@@ -1,0 +1,100 @@
+"""The tags, chapters and timecode that an output inherits."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+from gputm.media.containers import Container
+from gputm.media.contents import Chapter, Contents
+from gputm.picture import TICKS_PER_SECOND
+
+# These describe the source's own file or tracks, and are wrong once those are trimmed or converted.
+_STALE = re.compile(
+    r"(?i)(major_brand|minor_version|compatible_brands|encoder|duration|timecode|bps|vendor_id|handler_name)(-\w+)?"
+    r"|(number_of_|_statistics_).*"
+)
+_PHONE_PREFIXES = ("com.apple.quicktime.", "com.android.")
+# Apple's keys, and the plain ones that more programs read.
+_PLAIN_KEYS = {"location.iso6709": "location", "make": "make", "model": "model", "creationdate": "date"}
+
+
+@dataclass(frozen=True, slots=True)
+class Labels:
+    tags: Mapping[str, str] = field(default_factory=dict)
+    chapters: tuple[Chapter, ...] = ()  # on the output's clock
+    timecode: str | None = None
+    stripped: bool = False
+
+    @property
+    def has_phone_tags(self) -> bool:
+        return any(key.startswith(_PHONE_PREFIXES) for key in self.tags)
+
+    def for_track(self, tags: Mapping[str, str]) -> dict[str, str]:
+        return {key: value for key, value in _fresh(tags).items() if key == "language" or not self.stripped}
+
+
+def plan_labels(
+    contents: Contents,
+    container: Container,
+    rate: Fraction,
+    span: tuple[int, int | None],
+    notify: Callable[[str], None],
+) -> Labels:
+    """`span` is the part that is written, on the source's clock."""
+    tags = _fresh(contents.tags)
+    for key, plain in _PLAIN_KEYS.items():
+        found = [value for name, value in tags.items() if name.lower() == _PHONE_PREFIXES[0] + key]
+        if found and plain not in map(str.lower, tags):
+            tags[plain] = found[0]
+    if "tags" not in container.extras:
+        if tags.keys() & {"creation_time", *_PLAIN_KEYS.values()}:
+            notify(f"The date and the camera's tags are left out: {container.name} cannot hold them.")
+    elif any("location" in key.lower() for key in tags):
+        notify("The place where the video was shot is kept in the output. --strip-metadata removes it.")
+    chapters = _chapters_within(contents.chapters, *span)
+    if chapters and "chapters" not in container.extras:
+        notify(f"The chapters are left out: {container.name} cannot hold them.")
+        chapters = ()
+    timecode = contents.timecode if "timecode" in container.extras else None
+    later_seconds = (span[0] - contents.start_ticks) / TICKS_PER_SECOND
+    return Labels(tags, chapters, timecode and later_timecode(timecode, contents.video.rate, later_seconds, rate))
+
+
+def _fresh(tags: Mapping[str, str]) -> dict[str, str]:
+    fresh = {key: value for key, value in tags.items() if not _STALE.fullmatch(key)}
+    if "creation_time" in fresh:  # FFmpeg joins the values of a key that appears twice
+        fresh["creation_time"] = fresh["creation_time"].partition(";")[0]
+    return fresh
+
+
+def _chapters_within(chapters: tuple[Chapter, ...], start_ticks: int, end_ticks: int | None) -> tuple[Chapter, ...]:
+    moved = (
+        replace(
+            each,
+            start_ticks=max(each.start_ticks - start_ticks, 0),
+            end_ticks=min(each.end_ticks, end_ticks or each.end_ticks) - start_ticks,
+        )
+        for each in chapters
+    )
+    # A start has a millisecond of slack, which must not bring in the end of the chapter before.
+    return tuple(each for each in moved if each.end_ticks - each.start_ticks > TICKS_PER_SECOND // 200)
+
+
+def later_timecode(timecode: str, rate: Fraction, seconds: float, new_rate: Fraction) -> str | None:
+    """The SMPTE timecode that many seconds on, counted at `new_rate`. None if the text is not a timecode."""
+    found = re.fullmatch(r"(\d\d):(\d\d):(\d\d)([:;.])(\d\d\d?)", timecode)
+    base, new_base = round(rate), round(new_rate)
+    if not found or not base or not new_base:
+        return None
+    hours, minutes, whole_seconds, frames = (int(found[group]) for group in (1, 2, 3, 5))
+    minutes += 60 * hours
+    # Drop-frame counting skips a few numbers at each minute but every tenth.
+    skipped, new_skipped = (each // 15 if found[4] != ":" and each % 30 == 0 else 0 for each in (base, new_base))
+    number = (60 * minutes + whole_seconds) * base + frames - skipped * (minutes - minutes // 10)
+    number = round((number + max(seconds, 0) * rate) * new_base / base)
+    tens, rest = divmod(number, 600 * new_base - 9 * new_skipped)
+    number += new_skipped * (9 * tens + max(rest - new_skipped, 0) // (60 * new_base - new_skipped))
+    total_seconds, frames = divmod(number, new_base)
+    clock = f"{total_seconds // 3600 % 24:02}:{total_seconds // 60 % 60:02}:{total_seconds % 60:02}"
+    return f"{clock}{';' if new_skipped else ':'}{frames:02}"

@@ -1,0 +1,51 @@
+"""Whatever gputm's own parsers are given, they refuse it clearly or give something that maps to a picture."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from support import clips, dolby, fuzz, light
+from support.pictures import OUTPUTS, picture
+
+import gputm
+from gputm.backends.cpu import CpuBackend
+from gputm.media import dolby as dolby_reader
+from gputm.media.geometry import Orientation
+from gputm.media.stills import icc
+from gputm.media.tags import from_cicp, side_data
+from gputm.operators.look import Look
+from gputm.pipeline import looks
+from gputm.pipeline.mapper import map_pictures
+
+SOURCE = picture(light.coloured(60, 32, 18))
+
+
+def assert_maps(look=None, source=SOURCE):
+    (mapped,) = map_pictures(CpuBackend(1), [source], look or Look(), OUTPUTS["yuv420p"])
+    assert mapped.channels[0].min() >= 16 and mapped.channels[0].max() <= 235
+
+
+def test_side_data(tmp_path):
+    curves = [(300, (0, 0.5)), (1023, (0.1, 0, 0.9))], [(1023, (0, 0, 1, *[0] * 19))], dolby.IDENTITY
+    clip = clips.write_clip(tmp_path / "in.mp4", [np.ones((64, 64))] * 3, "libx265", edit=dolby.in_hevc(5, curves))
+    metadata = side_data(clips.read_frames(clip)[0])["DOVI_METADATA"]
+    used = np.flatnonzero(np.frombuffer(metadata, np.uint8))
+    for random in fuzz.trials(300):
+        data = bytearray(fuzz.changed_record(random, metadata).ljust(len(metadata) * fuzz.pick(random, (0, 1)), b"\0"))
+        data[(at := fuzz.pick(random, used)) : at + 1] = random.bytes(1)
+        with suppress(gputm.Error):
+            if dolby_reader.needs_mapping(bytes(data)):
+                colour = replace(SOURCE.colour, dolby=dolby_reader.read_mapping(bytes(data)))
+                assert_maps(source=replace(SOURCE, colour=colour))
+        assert len(Orientation.from_matrix(random.bytes(random.integers(40))).matrix()) == 9
+        from_cicp(random.bytes(random.integers(6)))
+        if primaries := icc.primaries_of(fuzz.changed_record(random, icc.srgb_profile())):
+            assert_maps(source=replace(SOURCE, colour=replace(SOURCE.colour, primaries=primaries)))
+
+
+def test_looks(tmp_path):
+    for random in fuzz.trials(300):
+        text = looks.to_json(Look(operator=fuzz.pick(random, list(looks.OPERATORS))))
+        (tmp_path / "look.json").write_bytes(fuzz.changed_json(random, text))
+        with suppress(gputm.UsageError):
+            assert_maps(looks.choose_look(tmp_path / "look.json", {}))

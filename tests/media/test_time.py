@@ -1,0 +1,118 @@
+"""Sound stays with its picture through edit lists, offsets, gaps, jumps and a lower rate."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import clips
+
+import gputm
+from gputm.media.labels import later_timecode
+
+
+def marked(path, seconds=3, at=2.5, fps=24, **options):
+    frames = clips.flashing(round(seconds * fps), round(at * fps))
+    return clips.write_clip(path, frames, "libx265", fps, sound=clips.tone(seconds, beep_at=at), **options)
+
+
+def assert_in_sync(path, flash_at=None, like=None):
+    """`like` is a source whose own offset is to be kept: Matroska from FFmpeg 5 has AAC's delay in it."""
+    flash = clips.flash_time(path) + (clips.beep_time(like) - clips.flash_time(like) if like else 0)
+    assert clips.beep_time(path) == pytest.approx(flash, abs=0.02)
+    assert clips.played_beep_time(path) == pytest.approx(flash, abs=0.02)
+    assert flash_at is None or flash == pytest.approx(flash_at, abs=0.002)
+    clips.assert_decodes_cleanly(path)
+
+
+@pytest.mark.parametrize("name", ["out.mp4", "out.mkv", "out.ts"])
+@pytest.mark.parametrize("audio_codec", ["auto", "opus"])
+def test_what_an_edit_list_trims_stays_away(tmp_path, name, audio_codec):
+    clips.ffmpeg("-ss", 1.25, "-i", marked(tmp_path / "whole.mp4"), "-c", "copy", tmp_path / "in.mp4")
+    result = gputm.convert(tmp_path / "in.mp4", tmp_path / name, audio_codec="aac" if ".ts" in name else audio_codec)
+    assert result.frames == 42 and not result.damage
+    assert_in_sync(result.destination, 1.25 if name == "out.mp4" else None)
+
+
+@pytest.mark.parametrize("container", ["mp4", "mkv", "ts"])
+@pytest.mark.parametrize("late", ["video", "audio"])
+@pytest.mark.parametrize("start", [None, 1.5])
+def test_a_track_that_starts_late(tmp_path, container, late, start):
+    early, delayed = marked(tmp_path / "a.mp4"), marked(tmp_path / "b.mp4", 2.5, 2)
+    maps = ["-map", "1:v", "-map", "0:a"] if late == "video" else ["-map", "0:v", "-map", "1:a"]
+    source = tmp_path / f"in.{container}"
+    clips.ffmpeg("-i", early, "-itsoffset", 0.5, "-i", delayed, *maps, "-c", "copy", "-output_ts_offset", 7, source)
+    assert_in_sync(gputm.convert(source, tmp_path / "out.mp4", start=start).destination, like=source)
+
+
+@pytest.mark.parametrize("later_clock", [0, 500])
+@pytest.mark.parametrize(("codec", "name"), [("aac", "out.mp4"), ("ac3", "out.mp4"), ("ac3", "out.mkv")])
+@pytest.mark.parametrize("start", [None, 4])
+def test_recordings_that_were_joined(tmp_path, later_clock, codec, name, start):
+    parts = []
+    for index, at in enumerate((9, 9, 1.5)):
+        whole = marked(tmp_path / "whole.mkv", 2, at, sound_codec=codec)
+        clips.ffmpeg("-i", whole, "-c", "copy", "-output_ts_offset", index * later_clock, tmp_path / "part.ts")
+        parts.append((tmp_path / "part.ts").read_bytes())
+    (tmp_path / "in.ts").write_bytes(b"".join(parts))
+    result = gputm.convert(tmp_path / "in.ts", tmp_path / name, start=start)
+    assert result.frames == pytest.approx(48 if start else 144, abs=2 if start else 0) and not result.damage
+    assert_in_sync(result.destination)
+    assert clips.flash_time(result.destination) == pytest.approx(5.5 - (start or 0), abs=0.07)
+
+
+@pytest.mark.parametrize(
+    ("container", "codec", "name"),
+    [
+        ("ts", "aac", "out.mp4"),
+        ("mkv", "aac", "out.mp4"),
+        ("mkv", "eac3", "out.mkv"),
+        ("mkv", "pcm_s16le", "out.mov"),
+        ("mkv", "libopus", "out.mp4"),
+    ],
+)
+def test_a_gap_in_copied_sound_is_filled(tmp_path, container, codec, name):
+    source = tmp_path / f"in.{container}"
+    gap = r"noise=drop=between(pts*tb\,1\,1.7)"
+    clips.ffmpeg("-i", marked(tmp_path / "whole.mkv", sound_codec=codec), "-c", "copy", "-bsf:a", gap, source)
+    result = gputm.convert(source, tmp_path / name, backend="cpu")
+    assert not result.notices
+    assert_in_sync(result.destination, like=source)
+
+
+@pytest.mark.parametrize(
+    ("fps", "most", "rate"), [(60, 30, 30), (Fraction(60000, 1001), 30, 30000 / 1001), (50, 30, 30), (24, 30, 24)]
+)
+def test_max_fps(tmp_path, fps, most, rate):
+    source = marked(tmp_path / "in.mp4", 3, 2, fps)
+    output = gputm.convert(source, tmp_path / "out.mp4", max_fps=most).destination
+    times = [frame.time for frame in clips.read_frames(output)]
+    np.testing.assert_allclose(times, np.arange(90 if fps != 24 else 72) / rate, atol=1e-4)
+    assert_in_sync(output)
+    whole = gputm.convert(source, tmp_path / "whole.mkv", max_fps=most, codec="ffv1").destination
+    part = gputm.convert(source, tmp_path / "part.mkv", max_fps=most, codec="ffv1", start=1.99).destination
+    assert (clips.luma(part) == clips.luma(whole)[round(2 * rate) :]).all()
+
+
+@pytest.mark.parametrize(
+    ("timecode", "rate", "frames", "new_rate", "expected"),
+    [
+        ("01:00:00:00", 24, 25, 24, "01:00:01:01"),
+        ("00:00:59;29", Fraction(30000, 1001), 1, Fraction(30000, 1001), "00:01:00;02"),
+        ("00:09:59;29", Fraction(30000, 1001), 1, Fraction(30000, 1001), "00:10:00;00"),
+        ("23:59:59:48", 50, 0, 25, "23:59:59:24"),
+    ],
+)
+def test_timecode_counts_on(timecode, rate, frames, new_rate, expected):
+    assert later_timecode(timecode, rate, float(frames / rate), new_rate) == expected
+
+
+@given(st.integers(0, 10**6), st.integers(0, 10**5), st.sampled_from([30, 60]))
+def test_drop_frame_timecode_adds_up(first, second, base):
+    rate = Fraction(1000 * base, 1001)
+
+    def later(timecode, frames):
+        return later_timecode(timecode, rate, float(frames / rate), rate)
+
+    assert later(later("00:00:00;00", first), second) == later("00:00:00;00", first + second)
