@@ -143,5 +143,7 @@ class Display:
 def _preparation(arrival: Arrival, size: str | None, settings: Settings) -> Preparation:
     """From the frame's own size, which may change."""
     frame = arrival.timed.frame
-    geometry = replace(arrival.contents.video.geometry, width=frame.width, height=frame.height)
+    geometry = replace(
+        arrival.contents.video.geometry, width=frame.width, height=frame.height, pixel_aspect=arrival.timed.pixel_aspect
+    )
     return replace(plan_upright(geometry, size, lambda _: None)[0], sensor=settings.overrides.sensor)

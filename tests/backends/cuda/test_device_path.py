@@ -69,6 +69,8 @@ def test_frames_stay_on_the_card_between_stand_ins_for_nvdec_and_nvenc(clip, tmp
     from gputm.pipeline import conversion
 
     class Decoder:
+        sample_aspect_ratio = None
+
         def __init__(self, software, _device):
             self.software, self.flush_buffers = software, software.flush_buffers
 
