@@ -97,7 +97,9 @@ class ToneMapper:
     def __init__(self, **options: Any) -> None:
         self._options = MapperOptions(**options)
         self._look = self._options.chosen_look()
-        self._backend = self._options.start_backend(Notices())
+        self._backend = self._options.start_backend(notices := Notices())
+        for remark in self._look.remarks():
+            notices(remark)
 
     @property
     def backend(self) -> str:

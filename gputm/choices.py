@@ -30,5 +30,6 @@ CONTROLS = (
     Control("shadows", 0, 1.5, "0-1.5", "Opens up a backlit subject, and keeps its contrast."),
     Control("detail", 0, 3, "0-3", "Local contrast; 0 is one global curve."),
     Control("saturation", 0, 2, "0-2", "1 keeps the source's; 0 is grey."),
+    Control("sharpen", 0, 2, "0-2", "An unsharp mask, on the CPU."),
     Control("smoothing", 0, 5, "SECONDS", "How slowly the curves follow the scene."),
 )

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import cv2
 
+from gputm.operators.registry import OPERATORS
+
 PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
 
 
@@ -24,3 +26,6 @@ with tempfile.TemporaryDirectory() as name:
     keep(folder / "before-and-after.png", "sunset.jpg")
     gputm("compare", folder / "hdr.mp4", folder / "looks.png", "--start", 1, "--size", "400p")
     keep(folder / "looks.png", "looks.jpg")
+    operators = [f"--operator={name}" for name in OPERATORS]
+    gputm("compare", folder / "hdr.mp4", folder / "operators.png", "--start", 1, "--size", "216p", *operators)
+    keep(folder / "operators.png", "operators.jpg")

@@ -26,6 +26,13 @@ _HOST_STAGES = ("analyse", "curves", "apply")
 _SOFTWARE_VULKAN_FRAMES = 12
 
 
+def _limiting_stage(seconds: dict[str, float]) -> str:
+    """The mapper's three stages take turns, so they count together, under the name of the longest."""
+    apart = {name: each for name, each in seconds.items() if name not in _HOST_STAGES}
+    apart[max(_HOST_STAGES, key=seconds.__getitem__)] = sum(seconds[name] for name in _HOST_STAGES)
+    return max(apart, key=apart.__getitem__)
+
+
 class Case:
     def __init__(
         self, material: Material, options: ConvertOptions, streams: int, folder: Path, notify: Callable[[str], None]
@@ -73,10 +80,11 @@ class Case:
             "backend": backend.name,
             "hardware": backend.detail,
             "operator": self._look.operator,
+            "approximate": self._look.approximate,
             "threads": self._threads,
             "streams": self._streams,
             "frames": self._count,
-            "limiting_stage": min((row for row in rows if row["group"] == "stage"), key=lambda row: row["fps"])["name"],
+            "limiting_stage": _limiting_stage({row["name"]: 1 / row["fps"] for row in rows if row["group"] == "stage"}),
             "measures": rows,
         }
 
@@ -140,12 +148,13 @@ class Case:
     def _stage_memory(self) -> None:
         """Each of the mapper's stages runs over the clip before the next, on a back end that has no spare buffers."""
         backend, measures, look = self._options.start_backend(lambda _: None), self._mapper_stages(), self._look
-        mapper, pictures = Mapper(backend, look.metering), self._material.pictures
+        mapper, pictures = Mapper(backend, look), self._material.pictures
         with watching_memory(measures["analyse"]):
             for picture in pictures:
                 mapper.push(picture)
+                mapper.forget_before(picture.ticks, look)
         with watching_memory(measures["curves"]):
-            for picture in pictures:
+            for picture in pictures[-1:] * 3:
                 curves = mapper.curves(picture, look)
         with watching_memory(measures["apply"]):
             for picture in pictures[:3]:
@@ -157,18 +166,21 @@ class Case:
         with watching_memory(decoding := self._measure("stage", "decode")):
             decoding.add(intervals(plain.decode(material.file, self._count, self._threads)))
 
-        mapper = Mapper(backend, look.metering)
+        mapper = Mapper(backend, look)
         on_host: dict[str, list[float]] = {name: [] for name in _HOST_STAGES}
         with backend.timing_stages() as on_card:
             for picture in material.pictures:
-                picture = backend.gpu.admit(picture) if backend.gpu else picture
+                picture = backend.gpu.admit(picture) if backend.gpu and not look.entry.picture else picture
                 stamps = [time.perf_counter()]
                 mapper.push(picture)
                 stamps.append(time.perf_counter())
                 mapper.forget_before(picture.ticks, look)
                 curves = mapper.curves(picture, look)
                 stamps.append(time.perf_counter())
-                backend.apply(picture, look.metering, *curves, SDR_420).finished()
+                if look.is_exact:
+                    mapper.render(picture, look, SDR_420).finished()
+                else:
+                    backend.apply(picture, look.metering, *curves, SDR_420).finished()
                 for seconds, taken in zip(on_host.values(), np.diff([*stamps, time.perf_counter()]), strict=True):
                     seconds.append(taken)
         for name, measure in self._mapper_stages().items():

@@ -11,7 +11,7 @@ from gputm.pipeline import stored
 
 Fields = dict[str, Any]
 
-_SETTINGS = ("source", "frames", "size", "backend", "operator", "threads", "streams")
+_SETTINGS = ("source", "frames", "size", "backend", "operator", "approximate", "threads", "streams")
 _COLUMNS = {
     "fps": "fps",
     "real_time": "× real time",
@@ -23,7 +23,9 @@ _REGRESSION = 0.9
 
 
 def title(case: Fields) -> str:
-    return "{size}, {backend} ({hardware}), {operator}, threads {threads}, streams {streams}".format(**case)
+    return "{size}, {backend} ({hardware}), {operator}{0}, threads {threads}, streams {streams}".format(
+        " approximated" * case["approximate"], **case
+    )
 
 
 def table(case: Fields) -> Iterator[str]:

@@ -32,6 +32,7 @@ class Request:
     sizes: Sequence[str]
     backends: Sequence[str]
     operators: Sequence[str | None]
+    approximate: bool
     threads: Sequence[int | None]
     streams: Sequence[int]
     device: int | None
@@ -59,7 +60,7 @@ def cases(request: Request) -> Iterator[dict[str, Any]]:
         raise UsageError("A file is measured at its own size. Leave out --size or the file.")
     sizes = [_size(name) for name in request.sizes or ["1080p"]]
     settings = [
-        ConvertOptions(backend=backend, operator=operator, threads=threads)
+        ConvertOptions(backend=backend, operator=operator, approximate=request.approximate, threads=threads)
         for backend, operator, threads in product(
             request.backends or ["auto"], request.operators or [None], request.threads or [None]
         )

@@ -24,6 +24,7 @@ Examples:
 @click.option("--size", "sizes", multiple=True, metavar="WxH|1080p|4k|8k", help="[default: 1080p]")
 @click.option("--backend", "backends", multiple=True, type=click.Choice(choices.BACKENDS))
 @click.option("--operator", "operators", multiple=True, metavar="NAME")
+@click.option("--approximate", is_flag=True, help="Fit a curve to the slow operators.")
 @click.option("--threads", multiple=True, type=int, metavar="N", help="[default: one a core]")
 @click.option("--streams", multiple=True, type=click.IntRange(1, 64), metavar="N", help="Clips at once.  [default: 1]")
 @flags.device

@@ -92,12 +92,14 @@ controls = _group(
     click.option(
         "--temporal", type=click.Choice(choices.TEMPORAL), help="What is steadied over time.  [default: statistics]"
     ),
+    click.option("--approximate", is_flag=True, default=None, help="Fit a curve to a slow operator, for speed."),
     click.option("--enhance", is_flag=True, default=None, help="Open up an ordinary SDR photograph or video."),
 )
 
 look = _group(
     click.option("--look", metavar="NAME|FILE", help="natural, vivid, flat, or a saved look.  [default: natural]"),
-    click.option("--operator", metavar="NAME", help="The tone mapping operator.  [default: multicurve]"),
+    click.option("--operator", metavar="NAME", help="One that `gputm operators` lists.  [default: multicurve]"),
+    click.option("--curve", metavar="FILE", help="A curve from `gputm fit`, in place of an operator."),
     click.option(
         "--parameter",
         "parameters",

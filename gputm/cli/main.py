@@ -15,8 +15,11 @@ from gputm.cli.compare import compare
 from gputm.cli.convert import convert
 from gputm.cli.demo import demo
 from gputm.cli.doctor import doctor
+from gputm.cli.fit import fit
 from gputm.cli.info import info
 from gputm.cli.look import look
+from gputm.cli.lut import lut
+from gputm.cli.operators import operators
 from gputm.cli.output import FAILED, INTERRUPTED, WRONG_CALL, NoticeHandler, say, silence_libraries
 from gputm.cli.preview import devices, preview
 from gputm.errors import Error, UsageError
@@ -36,7 +39,7 @@ def gputm() -> None:
     """Tone map HDR video to SDR, with a curve for every block of the picture."""
 
 
-for command in (convert, preview, info, compare, look, devices, bench, demo, doctor):
+for command in (convert, preview, info, operators, compare, look, fit, lut, devices, bench, demo, doctor):
     gputm.add_command(command)
 
 

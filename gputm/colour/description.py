@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gputm.colour.primaries import Chromaticities
+from gputm.colour.transfer import REFERENCE_WHITE_NITS
 
 Rows = tuple[tuple[float, ...], ...]
 
@@ -55,6 +56,11 @@ class Colour:
         if self.transfer in ("sdr", "srgb"):
             return "photo" if self.scene_referred else "sdr"
         return "scene" if self.scene_referred else "graded"
+
+    @property
+    def white_nits(self) -> float:
+        """Where diffuse white lies on the brightness axis. In scene light, that is taken to be 1.0."""
+        return self.nits_per_unit if self.kind == "scene" else REFERENCE_WHITE_NITS
 
     def summary(self) -> dict[str, str]:
         return {

@@ -46,6 +46,11 @@ def bt1886_to_light(signal: ArrayLike) -> Floats:
     return np.clip(signal, 0, 1) ** DISPLAY_GAMMA
 
 
+def signal_to_light(signal: ArrayLike) -> Floats:
+    """The same, but it goes on above white. A curve that is cut off there would have a corner between two knots."""
+    return np.maximum(signal, 0) ** DISPLAY_GAMMA
+
+
 def light_to_bt1886(light: ArrayLike) -> Floats:
     return np.clip(light, 0, 1) ** (1 / DISPLAY_GAMMA)
 

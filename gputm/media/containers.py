@@ -26,6 +26,11 @@ class Container:
     is_live: bool = False  # a viewer may join at any time, and is waiting
     other_codecs: tuple[str, ...] | None = None  # for --encoder; None leaves the check to FFmpeg
 
+    @property
+    def has_one_header(self) -> bool:
+        """Then a track's format is stated once, and cannot change."""
+        return self.name not in ("mpegts", "hls")
+
     def with_any_tags(self) -> "Container":
         """MP4 and QuickTime then keep tags of every name, but no cover."""
         if not self.is_quicktime:

@@ -15,6 +15,7 @@ class Track:
     codec: str | None  # None where PyAV has no decoder
     language: str | None = None
     channels: int | None = None
+    sample_rate: int | None = None
 
     def describe(self) -> str:
         channels = f"{self.channels} channel{'s' * (self.channels > 1)}" if self.channels else None

@@ -17,6 +17,7 @@ class Damage:
     skipped: list[int] = field(default_factory=list)  # where a stretch of the file itself could not be read
     tracks: dict[int, list[int]] = field(default_factory=dict)
     cut_off_ticks: int | None = None
+    elsewhere: list[str] = field(default_factory=list)  # sentences on losses that have no known time
 
     def in_track(self, index: int, ticks: int) -> None:
         self.tracks.setdefault(index, []).append(ticks)
@@ -44,7 +45,7 @@ class Damage:
             read_ticks = self.cut_off_ticks - zero_ticks
             whole = f" of {stated_ticks / TICKS_PER_SECOND:.2f} s" if stated_ticks and stated_ticks > read_ticks else ""
             lines.append(f"The file is cut off after {read_ticks / TICKS_PER_SECOND:.2f} s{whole}.")
-        return tuple(lines)
+        return *lines, *dict.fromkeys(self.elsewhere if until is None else ())
 
 
 def _stretches(seconds: list[float]) -> str:

@@ -15,7 +15,11 @@ from gputm.media.timing import to_ticks
 class Decoding:
     """One run of a decoder, from a key frame on. It times frames in ticks."""
 
-    def __init__(self, decoder: av.VideoCodecContext, time_base: Fraction, rate: Fraction, damage: Damage) -> None:
+    def __init__(
+        self, decoder: av.VideoCodecContext, time_base: Fraction, rate: Fraction, damage: Damage, in_coding_order: bool
+    ) -> None:
+        """With times in coding order, each frame takes the earliest that is left."""
+        self._in_coding_order = in_coding_order
         self._decoder, self._time_base, self._damage = decoder, time_base, damage
         self._interval_ticks = to_ticks(1, 1 / rate)
         self._last: tuple[int, int] | None = None  # a time and a duration
@@ -44,6 +48,8 @@ class Decoding:
     def _retime(self, frame: av.VideoFrame) -> None:
         duration = to_ticks(frame.duration, self._time_base) if frame.duration > 0 else self._interval_ticks
         ticks = sum(self._last or ()) if frame.pts is None else to_ticks(frame.pts, self._time_base)
+        if self._in_coding_order and self._awaited and not self._damage.video:
+            ticks = self._awaited[0]
         while self._awaited and self._awaited[0] <= ticks:
             # A packet may give no frame by design, so one counts as lost only once damage has been seen.
             if (awaited := heapq.heappop(self._awaited)) < ticks and self._last and self._damage.video:

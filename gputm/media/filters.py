@@ -64,6 +64,10 @@ class Filters:
         if crop := self._crop:
             across, down = crop.left + crop.right, crop.top + crop.bottom
             if across < frame.width and down < frame.height:
+                pixels = frames.readable(frame).format
+                if (crop.left % 2 and pixels.chroma_width(2) < 2) or (crop.top % 2 and pixels.chroma_height(2) < 2):
+                    bits = pixels.components[0].bits  # the cut goes through a chroma sample
+                    steps.append(("format", "yuv444p" if bits == 8 else f"yuv444p{bits}le"))
                 steps.append(("crop", f"iw-{across}:ih-{down}:{crop.left}:{crop.top}:exact=1"))
         self.in_use |= bool(steps)
         return _chain(frames.readable(frame), steps, self._threads) if steps else None

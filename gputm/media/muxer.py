@@ -51,7 +51,7 @@ class Muxer:
         self._waiting: deque[TrackPacket] = deque()
         self._last_stamps: dict[int, int] = {}
         self.origin_ticks: int | None = None  # the source's time that becomes zero
-        self.end_ticks: float = math.inf  # where subtitles are cut off
+        self.end_ticks: float = math.inf  # where the other tracks are cut off
 
     @property
     def track_indices(self) -> frozenset[int]:

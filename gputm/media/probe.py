@@ -89,6 +89,7 @@ def _track(stream: av.stream.Stream, has_chapters: bool) -> Track:
         index=stream.index,
         kind=_kind(stream, has_chapters),
         codec=decoder.codec.canonical_name if decoder else None,
+        sample_rate=decoder.sample_rate if isinstance(decoder, av.AudioCodecContext) else None,
         language=None if language == "und" else language,
         channels=decoder.layout.nb_channels
         if isinstance(decoder, av.AudioCodecContext) and decoder.sample_rate

@@ -119,6 +119,10 @@ class Reader(Footage):
         start_ticks, back_ticks = self.first.ticks, 0
         if not self.can_reopen or ticks <= start_ticks:  # it is read from its start
             return
+        if av.format.Flags.no_timestamps in av.format.Flags(
+            self.container.format.flags
+        ):  # only decoding tells the time
+            return
         if self._demuxer.may_jump and not trust_clock:
             self._read_on_to(ticks)
             return
@@ -167,7 +171,9 @@ class Reader(Footage):
     def _start(self, packets: Iterator[TrackPacket]) -> None:
         self._packets, self._has_ended = packets, False
         self._ready: deque[TimedFrame | TrackPacket] = deque()
-        self._decoding = Decoding(self._decoder, time_base_of(self.video), self._coded_rate, self.damage)
+        self._decoding = Decoding(
+            self._decoder, time_base_of(self.video), self._coded_rate, self.damage, self._demuxer.times_in_coding_order
+        )
         self._shape: tuple[int, int, Fraction] | None = None
         self.filters.reset()
 

@@ -35,7 +35,7 @@ class VideoSink:
 
     def finish(self, cut_short: bool) -> None:
         self._muxer.write_video(self._encoder.flush())
-        self._muxer.finish(self._end_ticks if cut_short else math.inf)
+        self._muxer.finish(self._end_ticks if cut_short else self._muxer.end_ticks)
 
 
 class StillSink:

@@ -65,9 +65,11 @@ class Source:
                 return
 
     def _thinned(self) -> Iterator[TimedFrame | TrackPacket]:
-        thinning, last_slot = self._selection.thinning, None
+        thinning, previous_ticks = self._selection.thinning, None
         for item in self._footage:
             if not thinning or isinstance(item, TrackPacket):
                 yield item
-            elif last_slot != (last_slot := thinning.slot(item.ticks)):
+                continue
+            if thinning.keeps(item.ticks, previous_ticks):
                 yield thinning.retimed(item)
+            previous_ticks = item.ticks

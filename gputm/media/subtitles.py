@@ -1,5 +1,6 @@
 """Converts text subtitles. FFmpeg decodes every kind to ASS events, and encodes from those."""
 
+import html
 import re
 from dataclasses import dataclass
 from fractions import Fraction
@@ -79,6 +80,8 @@ class ConvertedSubtitles:
         self._since_ms = now_ms
 
     def _packet(self, text: str, end_ms: int) -> "av.Packet[Any]":
+        if self._encoder.name == "webvtt":  # its encoder writes the words as they are, into markup
+            text = html.escape(text, quote=False)
         event = SubtitleSet.create(f"0,0,Default,,0,0,0,,{text}".encode(), 0, end_ms - self._since_ms, 0)
         packet = self._encoder.encode_subtitle(event)
         packet.pts, packet.duration, packet.time_base = self._since_ms, end_ms - self._since_ms, _MILLISECOND
@@ -95,7 +98,7 @@ def _plain(event: AssSubtitle) -> str:
     text = re.sub(r"\{[^{}]*\\p[1-9][^{}]*\}[^{]*", "", text)
     text = re.sub(
         r"(?<!\\)\{[^{}]*\}",
-        lambda tags: "".join(f"{{{tag}}}" for tag in re.findall(r"\\[biu][01](?!\d)", tags[0])),
+        lambda tags: "".join(f"{{{tag}}}" for tag in re.findall(r"\\[biu][01](?!\d)|\\r", tags[0])),
         text,
     )
-    return text.replace(r"\h", "\N{NO-BREAK SPACE}").strip() if re.sub(r"\{\\...?\}", "", text).strip() else ""
+    return text.replace(r"\h", "\N{NO-BREAK SPACE}").strip() if re.sub(r"\{\\..?\}", "", text).strip() else ""

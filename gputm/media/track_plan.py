@@ -14,6 +14,7 @@ from gputm.media.containers import Container
 from gputm.media.contents import Contents, Track
 
 _AUDIO_ENCODERS = {"aac": "aac", "opus": "libopus", "pcm": "pcm_s24le"}
+_LEAST_MP4_MP3_RATE = 16_000
 _COVER_CODECS = ("mjpeg", "png")
 
 # Track numbers and languages. None is every track.
@@ -48,7 +49,9 @@ def plan_tracks(
     _check_chosen(contents, "audio", "--audio", wishes.audio)
     _check_chosen(contents, "subtitle", "--subtitles", wishes.subtitles)
     return tuple(
-        TrackPlan(track, "map", video_codec) if track.index == contents.video.index else _plan(track, container, wishes)
+        TrackPlan(track, "map", video_codec)
+        if track.index == contents.video.index
+        else _plan(track, container, wishes, contents.clock_may_jump)
         for track in contents.tracks
     )
 
@@ -70,13 +73,17 @@ def _check_chosen(contents: Contents, kind: str, flag: str, chosen: Chosen) -> N
         raise UsageError(f"There is no {kind} track {asked}. {flag} takes these here: {held}.")
 
 
-def _plan(track: Track, container: Container, wishes: TrackWishes) -> TrackPlan:
+def _plan(track: Track, container: Container, wishes: TrackWishes, is_broadcast: bool) -> TrackPlan:
     if track.kind in ("audio", "subtitle"):
         if not _is_chosen(track, wishes.audio if track.kind == "audio" else wishes.subtitles):
             return TrackPlan(track, "drop")
         if not track.codec:
             return TrackPlan(track, "drop", reason="PyAV does not know its codec")
-        return _plan_audio(track, container, wishes) if track.kind == "audio" else _plan_subtitles(track, container)
+        return (
+            _plan_audio(track, container, wishes, is_broadcast)
+            if track.kind == "audio"
+            else _plan_subtitles(track, container)
+        )
     if track.kind in ("video", "data"):
         reason = "--video chooses the one that is mapped" if track.kind == "video" else "gputm keeps no data tracks"
         return TrackPlan(track, "drop", reason=reason)
@@ -87,7 +94,7 @@ def _plan(track: Track, container: Container, wishes: TrackWishes) -> TrackPlan:
     return TrackPlan(track, "copy")
 
 
-def _plan_audio(track: Track, container: Container, wishes: TrackWishes) -> TrackPlan:
+def _plan_audio(track: Track, container: Container, wishes: TrackWishes, is_broadcast: bool) -> TrackPlan:
     assert track.codec
     if not track.channels:
         return TrackPlan(track, "drop", reason="it holds no sound that can be decoded")
@@ -108,6 +115,13 @@ def _plan_audio(track: Track, container: Container, wishes: TrackWishes) -> Trac
             is_copied = _holds(container, track.codec) and track.codec not in container.rarely_played
             reason = f"not all players take {track.codec} in {container.name}"
             reason += "; --audio-codec copy keeps it" * _holds(container, track.codec)
+        if track.codec == "mp3" and container.name == "mp4" and (track.sample_rate or 0) < _LEAST_MP4_MP3_RATE:
+            is_copied, reason = False, "mp4 does not take mp3 at so low a sample rate"
+        if track.codec == "aac" and is_broadcast and container.has_one_header and wishes.audio_codec != "copy":
+            is_copied, reason = (
+                False,
+                "in a transport stream it may change format on the way; --audio-codec copy keeps it",
+            )
         if is_copied:
             return TrackPlan(track, "copy")
         if track.channels not in LAYOUTS:

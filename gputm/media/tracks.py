@@ -47,6 +47,10 @@ class CopiedAudio(CopiedTrack):
         self._played_ticks: int | None = None  # where such a player has got to
         self._astray_ticks = 0  # for how long that has been off the source's times
         self._has_begun = self._has_decoded = False
+        self._needs_one_format = self._decoder.name == "aac" and av.format.Flags.global_header in av.format.Flags(
+            output.format.flags
+        )
+        self._format: tuple[int, int] | None = None
 
     def write(self, item: TrackPacket, origin_ticks: int) -> Packets:
         if item.packet.is_discard and self._has_begun:  # an edit list hides it. At the start, it primes the decoder.
@@ -79,6 +83,11 @@ class CopiedAudio(CopiedTrack):
             if self._has_decoded and not isinstance(error, av.error.PatchWelcomeError):
                 raise audio.UndecodableError from error
             return 0
+        if decoded and self._needs_one_format:
+            format = decoded[0].sample_rate, decoded[0].layout.nb_channels
+            self._format = self._format or format
+            if format != self._format:
+                raise audio.UndecodableError
         is_whole = self._has_decoded and not item.packet.has_sidedata("skip_samples")
         self._has_decoded |= bool(decoded)
         return sum(to_ticks(frame.samples, Fraction(1, frame.sample_rate)) for frame in decoded) * is_whole

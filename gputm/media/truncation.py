@@ -1,33 +1,71 @@
 """Tells a file that was cut off from one that has ended. FFmpeg reads both to their last byte without a word."""
 
+import os
 from pathlib import Path
+from typing import BinaryIO
 
 from av.container import InputContainer
 
 _SEGMENT_ID = b"\x18\x53\x80\x67"
 _TRANSPORT_PACKET_BYTES = (188, 192, 204)
-_STATE_THEIR_LENGTH = ("matroska", "avi", "mxf", "flv", "asf")
-_LENGTH_TOLERANCE_SECONDS = 1.0
+_TRANSPORT_SYNC = 0x47
+_STATE_THEIR_LENGTH = ("matroska", "mxf", "flv", "asf")
+_LONGEST_OGG_PAGE_BYTES = 65_307
 
 
-def is_cut_off(path: Path, container: InputContainer, end_seconds: float) -> bool:
+def is_cut_off(path: Path, container: InputContainer, end_seconds: float, tolerance_seconds: float) -> bool:
     """`end_seconds` is the end of the last packet of any track."""
     kind, size = container.format.name.partition(",")[0], path.stat().st_size
-    if kind == "mov":
-        lasts = (entries[len(entries) - 1] for stream in container.streams if len(entries := stream.index_entries))
-        return any(last.pos + last.size > size for last in lasts)
-    if kind == "mpegts":
-        return all(size % packet_bytes for packet_bytes in _TRANSPORT_PACKET_BYTES)
-    if kind == "matroska" and _matroska_bytes(path) > size:
-        return True
-    stated_seconds = (container.duration or 0) / 1e6
-    return kind in _STATE_THEIR_LENGTH and end_seconds < stated_seconds - _LENGTH_TOLERANCE_SECONDS
-
-
-def _matroska_bytes(path: Path) -> int:
-    """The size that the header promises, or 0 for a live recording, which promises none."""
     with path.open("rb") as file:
-        before, _, rest = file.read(256).partition(_SEGMENT_ID)
+        if kind == "mov":
+            lasts = (entries[len(entries) - 1] for stream in container.streams if len(entries := stream.index_entries))
+            return any(last.pos + last.size > size for last in lasts) or _has_broken_fragment(file, size)
+        if kind == "mpegts":
+            return all(size % packet_bytes for packet_bytes in _TRANSPORT_PACKET_BYTES)
+        if kind == "avi":
+            return _riff_bytes(file) > size
+        if kind == "ogg":
+            file.seek(max(size - _LONGEST_OGG_PAGE_BYTES, 0))
+            last_page = file.read().rpartition(b"OggS\0")[2]
+            return not last_page or not last_page[0] & 4  # the flag for the end of a stream
+        if kind == "matroska" and _matroska_bytes(file) > size:
+            return True
+    return kind in _STATE_THEIR_LENGTH and end_seconds < (container.duration or 0) / 1e6 - tolerance_seconds
+
+
+def is_in_sync(path: Path, first_byte: int, last_byte: int) -> bool:
+    """Whether a transport stream has nothing but its packets between the starts of two."""
+    with path.open("rb") as file:
+        file.seek(first_byte)
+        data = file.read(min(max(last_byte - first_byte, 0), 1 << 24))
+    return any(set(data[start::step]) <= {_TRANSPORT_SYNC} for step in _TRANSPORT_PACKET_BYTES for start in (0, 4))
+
+
+def _has_broken_fragment(file: BinaryIO, size: int) -> bool:
+    """An MP4 in fragments has no index of the whole, but its boxes must fill the file."""
+    is_fragmented = False
+    while (at := file.tell()) + 8 <= size:
+        length, name = int.from_bytes(file.read(4)), file.read(4)
+        length = int.from_bytes(file.read(8)) if length == 1 else length or size - at
+        is_fragmented |= name == b"moof"
+        if not name.isalnum() or not 8 <= length <= size - at:
+            return is_fragmented
+        file.seek(at + length)
+    return False
+
+
+def _riff_bytes(file: BinaryIO) -> int:
+    """The size that an AVI's headers promise. One that was written to a pipe promises none."""
+    while (header := file.read(8)).startswith(b"RIFF"):
+        if (length := int.from_bytes(header[4:], "little")) == 2**32 - 1:
+            return 0
+        file.seek(length, os.SEEK_CUR)
+    return file.tell()
+
+
+def _matroska_bytes(file: BinaryIO) -> int:
+    """The size that the header promises, or 0 for a live recording, which promises none."""
+    before, _, rest = file.read(256).partition(_SEGMENT_ID)
     if not rest or not rest[0]:
         return 0
     length = 9 - rest[0].bit_length()

@@ -1,13 +1,14 @@
 """A look: an operator and its settings. docs/looks.md says what each does."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from gputm.colour.transfer import Floats
 from gputm.grid import Finish, Metering
-from gputm.operators.operator import Anchor, Operator
+from gputm.operators.curve import Curve
+from gputm.operators.operator import Anchor, BlockCurves, Operator, Settings
 from gputm.operators.registry import OPERATORS
 from gputm.operators.ring import Window
 from gputm.operators.scene import Scene, fixed_scene
@@ -25,11 +26,14 @@ _SHADOW_LIGHT = 0.04  # where half of the lift is left
 @dataclass(frozen=True, slots=True)
 class Look:
     operator: str = "multicurve"
-    parameters: Mapping[str, float] = field(default_factory=dict)
+    parameters: Settings = field(default_factory=dict)
+    curve: Curve | None = None  # in place of an operator
+    approximate: bool = False
     brightness: float = 0.0  # stops
     shadows: float = 0.0
     detail: float | None = None  # None is the operator's own
     saturation: float = 1.0
+    sharpen: float = 0.0
     smoothing: float = 0.5  # seconds
     exposure: str | float = "auto"  # or "lock", or stops
     temporal: str = "statistics"
@@ -37,19 +41,35 @@ class Look:
 
     @property
     def entry(self) -> Operator:
-        return OPERATORS[self.operator]
+        return self.curve.as_operator() if self.curve else OPERATORS[self.operator]
 
     @property
-    def settings(self) -> dict[str, float]:
+    def settings(self) -> dict[str, Any]:
         return {each.name: each.default for each in self.entry.parameters} | dict(self.parameters)
 
     @property
     def metering(self) -> Metering:
-        return self.entry.metering
+        return self.entry.metering(self.settings)
+
+    @property
+    def analysis_key(self) -> object:
+        """Looks with equal keys can share what was measured of their frames."""
+        return self.metering, self.enhance, self.entry.picture and (self.operator, self.settings)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether every pixel goes through NumPy."""
+        return bool(self.entry.picture) and not self.approximate
+
+    @property
+    def is_fitted(self) -> bool:
+        return bool(self.curve or self.entry.picture)
 
     @property
     def local_detail(self) -> float:
-        return self.entry.detail if self.detail is None else self.detail
+        if self.detail is not None:
+            return self.detail
+        return 1.0 if self.entry.picture else self.entry.detail
 
     @property
     def frame_smoothing(self) -> float:
@@ -66,7 +86,7 @@ class Look:
     @property
     def mixed_frames(self) -> int:
         """On each side of a frame."""
-        return _MIXED_FRAMES if self.temporal == "pixels" else 0
+        return int(self.settings.get("frames", _MIXED_FRAMES)) if self.temporal == "pixels" else 0
 
     def ring_window(self, live: bool = False) -> Window:
         past_ticks = round(3 * self.frame_smoothing * TICKS_PER_SECOND)
@@ -77,20 +97,54 @@ class Look:
         ring, mixed = self.ring_window(), self.mixed_frames
         return Window(ring.past_ticks + MIXED_REACH_TICKS * bool(mixed), ring.future_frames + mixed)
 
+    def remarks(self) -> list[str]:
+        """What the user should know of how this look runs."""
+        name, remarks = self.operator, []
+        if self.is_exact:
+            remarks.append(
+                f"{name} runs in NumPy on the CPU, whatever the back end, and on each frame alone. "
+                "--approximate makes it fast and steady."
+            )
+            if self.local_detail != 1 or self.exposure != "auto":
+                remarks.append(f"--detail and --exposure do not apply to the exact {name}.")
+        elif self.entry.picture and not isinstance(self.exposure, str):
+            remarks.append(f"{name} sets its own exposure. Use --brightness, or --exposure lock.")
+        elif self.approximate and not self.entry.picture:
+            remarks.append(f"{name} runs in the kernels as it is, so --approximate changes nothing.")
+        return remarks
+
     def anchor(self, scene: Scene) -> Anchor:
-        shift_stops = 0.0
-        if not isinstance(self.exposure, str):
-            scene, shift_stops = fixed_scene(scene.colour, self.exposure)
+        scene, shift_stops = self._exposed(scene)
         plain = self.entry.anchor(scene, self.settings)
-        if not (shift_stops or self.brightness or self.shadows):
-            return plain
-        return lambda stops: _brightened(
-            _opened(np.minimum(plain(stops + shift_stops), 1), self.shadows), self.brightness
-        )
+        return lambda stops: self.toned(plain(stops + shift_stops))
+
+    def block_curves(self, scene: Scene) -> BlockCurves | None:
+        """Where the operator has its own. Less detail moves the adaptation level toward the pixel's own."""
+        if not self.entry.blocks:
+            return None
+        scene, shift_stops = self._exposed(scene)
+        plain = self.entry.blocks(scene, self.settings)
+
+        def light(stops: Floats, adapted: Floats) -> Floats:
+            return self.toned(
+                plain.light(stops + shift_stops, stops + self.local_detail * (adapted - stops) + shift_stops)
+            )
+
+        return replace(plain, light=light)
+
+    def toned(self, light: Floats) -> Floats:
+        if not (self.brightness or self.shadows):
+            return light
+        return _brightened(_opened(np.minimum(light, 1), self.shadows), self.brightness)
+
+    def _exposed(self, scene: Scene) -> tuple[Scene, float]:
+        if isinstance(self.exposure, str) or self.entry.picture:
+            return scene, 0.0
+        return fixed_scene(scene.colour, self.exposure)
 
     def finish(self, scene: Scene, curve: Floats) -> Finish:
         """`curve` is the anchor's log2 light at the knots."""
-        finish = self.entry.finish(scene, curve)
+        finish = self.entry.finish(scene, curve, self.settings)
         return replace(finish, saturation=finish.saturation * self.saturation)
 
 

@@ -1,13 +1,11 @@
 """The default operator: its anchor for graded video, its colour handling, and its entry."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from gputm.colour.transfer import DISPLAY_GAMMA, Floats
-from gputm.grid import BINS, KNOTS, Finish
+from gputm.grid import BINS, KNOTS, Finish, Metering
 from gputm.operators import ungraded
-from gputm.operators.operator import Anchor, Operator, Parameter
+from gputm.operators.operator import Anchor, Operator, Parameter, Settings
 from gputm.operators.scene import Scene, blur_kernel
 from gputm.operators.slope import limit_slope
 
@@ -28,7 +26,7 @@ _MOST_SLOPE = 1.1  # stops out for each stop in, so that noise is not amplified
 _CORE_LIGHT = 0.6  # where the anchor has so little slope left that an emitter starts to whiten
 
 
-def _anchor(scene: Scene, parameters: Mapping[str, float]) -> Anchor:
+def _anchor(scene: Scene, parameters: Settings) -> Anchor:
     if scene.colour.kind == "graded":
         shown = _graded_curve(scene, parameters["white_nits"])
     else:
@@ -48,7 +46,7 @@ def _graded_curve(scene: Scene, white_nits: float) -> Floats:
     return limit_slope(DISPLAY_GAMMA * np.log2(signal - over + over / (1 + bend * over)), _MOST_SLOPE, BINS[0])
 
 
-def _finish(scene: Scene, curve: Floats) -> Finish:
+def _finish(scene: Scene, curve: Floats, _settings: Settings) -> Finish:
     """The gamut terms hold fire, red, leaf green and LED blue within a few degrees in both Oklab and ICtCp."""
     if scene.colour.kind == "photo":
         return Finish(overflow_whitening=1.0)
@@ -80,6 +78,7 @@ MULTICURVE = Operator(
         Parameter("white_nits", 165, 50, 500, "In graded video, the light that would be white if nothing rolled off"),
         NOISE_CODES,
     ),
+    metering=lambda _: Metering(),
     detail=1.0,
     finish=_finish,
 )

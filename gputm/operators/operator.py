@@ -1,28 +1,52 @@
 """What an operator is."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from gputm.colour.transfer import Floats
-from gputm.grid import Finish, Metering
+from gputm.grid import Adaptation, Finish, Metering
 from gputm.operators.scene import Scene
+
+# Each parameter's value. One whose default is None is measured from the picture unless it is given.
+Settings = Mapping[str, Any]
 
 # A global curve, from stops of intensity to display light. 1 is white; it need not stop there.
 Anchor = Callable[[Floats], Floats]
 
-_USUAL_METERING = Metering()
+# From BT.709 light, in which 1 is white or a scene file's own unit, to display light. The last argument is the
+# picture's size over the full frame's: below 1 for a thumbnail.
+PictureMap = Callable[[Floats, Settings, float], Floats]
 
 
 @dataclass(frozen=True, slots=True)
 class Parameter:
     name: str
-    default: float
+    default: float | None
     low: float
     high: float
     help: str
+    whole: bool = False
 
 
-def _clip_only(_scene: Scene, _curve: Floats) -> Finish:
+@dataclass(frozen=True, slots=True)
+class BlockCurves:
+    """For an operator that has its own way to give each block a curve."""
+
+    light: Callable[[Floats, Floats], Floats]  # from a pixel's stops and those that it adapts to
+    adaptation: Adaptation
+    edge_sharpness: float = 1.0
+
+
+def by_luminance(_settings: Settings) -> Metering:
+    return Metering(peak_weight=0)
+
+
+def by_largest_channel(_settings: Settings) -> Metering:
+    return Metering(peak_weight=1)
+
+
+def clip_only(_scene: Scene, _curve: Floats, _settings: Settings) -> Finish:
     return Finish()
 
 
@@ -31,8 +55,18 @@ class Operator:
     name: str
     summary: str
     source: str
-    anchor: Callable[[Scene, Mapping[str, float]], Anchor]
+    anchor: Callable[[Scene, Settings], Anchor]
     parameters: tuple[Parameter, ...] = ()
-    metering: Metering = _USUAL_METERING
+    metering: Callable[[Settings], Metering] = by_luminance
     detail: float = 0.0
-    finish: Callable[[Scene, Floats], Finish] = _clip_only
+    finish: Callable[[Scene, Floats, Settings], Finish] = clip_only
+    blocks: Callable[[Scene, Settings], BlockCurves] | None = None
+    picture: PictureMap | None = None  # for one that needs whole pictures; its anchor is fitted to what this gives
+
+    @property
+    def kind(self) -> str:
+        return "whole-picture" if self.picture else "local" if self.detail else "global"
+
+    def described(self) -> dict[str, Any]:
+        facts = {"name": self.name, "kind": self.kind, "summary": self.summary, "source": self.source}
+        return facts | {"parameters": list(map(asdict, self.parameters))}

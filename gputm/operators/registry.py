@@ -1,5 +1,12 @@
 """Every operator, by name."""
 
+from gputm.operators import review, standard
+from gputm.operators.duan import DUAN
+from gputm.operators.icam import ICAM
 from gputm.operators.multicurve import MULTICURVE
+from gputm.operators.multicurve_paper import MULTICURVE_PAPER
 
-OPERATORS = {operator.name: operator for operator in (MULTICURVE,)}
+OPERATORS = {
+    operator.name: operator
+    for operator in (MULTICURVE, MULTICURVE_PAPER, DUAN, *review.OPERATORS, ICAM, *standard.OPERATORS)
+}

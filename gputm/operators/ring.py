@@ -7,23 +7,24 @@ import numpy as np
 
 from gputm.colour.description import Colour
 from gputm.colour.transfer import Floats
-from gputm.grid import BIN_STOPS, BINS, KNOT_STOPS, KNOTS, ZONES, Histograms
-from gputm.operators.scene import Scene, figures, lit_share
+from gputm.grid import BIN_STOPS, BINS, GLOBAL_KNOTS, KNOT_STOPS, KNOTS, ZONES, Histograms
+from gputm.operators.scene import FIGURE_COUNT, Scene, figures, lit_share
 from gputm.picture import TICKS_PER_SECOND
 
 # Earth mover's distance: adjacent frames stay under 0.1 stop, and cuts exceed 0.8.
 _LIKENESS_STOPS = 0.5
-_PIXEL_LIKENESS_STOPS = 0.2
 # A zone is a sixteenth of the picture and misses less, so it is held to a stricter figure.
 _ZONE_STRICTNESS = 4
 # From one frame to the next, even a fast pan changes the stillest zones by less.
 _REARRANGED_STOPS = 0.2
 
 _LIT_KNOTS = lit_share(KNOTS)
+_NO_CURVE = np.zeros_like(GLOBAL_KNOTS)
 
-# One row for each frame: its histogram and figures; the cumulative histograms of the frame and its zones; and how
-# surely it follows a cut.
-_BLENDED = slice(0, len(BINS) + 2)
+# One row for each frame: its histogram, figures and fitted curve; the cumulative histograms of the frame and its
+# zones; and how surely it follows a cut.
+_FIGURES = slice(len(BINS), len(BINS) + FIGURE_COUNT)
+_BLENDED = slice(0, _FIGURES.stop + len(GLOBAL_KNOTS))
 _BELOW = slice(_BLENDED.stop, _BLENDED.stop + len(BINS))
 _ZONES_BELOW = slice(_BELOW.stop, _BELOW.stop + ZONES**2 * len(KNOTS))
 _CUT = _ZONES_BELOW.stop
@@ -46,14 +47,20 @@ class Ring:
         self._lit_zones: list[Floats] = []
         self._first_row = 0
 
-    def add(self, ticks: int, histograms: Histograms) -> None:
+    def add(self, ticks: int, histograms: Histograms, fitted_signal: Floats | None = None) -> None:
         count = len(self._ticks)
         if self._first_row + count == len(self._rows):
             kept, self._first_row = self._rows[self._first_row :], 0
             self._rows = np.concatenate([kept, np.empty((count + 64, kept.shape[1]), np.float32)])
         histogram = histograms.frame / histograms.frame.sum()
         zones = histograms.zones / np.maximum(histograms.zones.sum(1, keepdims=True), 1e-9)
-        parts = histogram, figures(histogram), histogram.cumsum(), zones.cumsum(1).ravel()
+        parts = (
+            histogram,
+            figures(histogram),
+            _NO_CURVE if fitted_signal is None else fitted_signal,
+            histogram.cumsum(),
+            zones.cumsum(1).ravel(),
+        )
         rows = self._rows[self._first_row :][max(count - 1, 0) : count + 1]
         rows[-1, :_CUT] = np.concatenate(parts)
         lit_zones = np.flatnonzero(np.einsum("zk,k->z", zones, _LIT_KNOTS) > 0.5)
@@ -83,17 +90,17 @@ class Ring:
             -((distance_stops / _LIKENESS_STOPS) ** 2) - np.abs(cuts - cuts[now])
         )
         blended = np.einsum("t,tf->f", weights / weights.sum(), rows[:, _BLENDED])
-        return Scene(colour, blended[: len(BINS)], *blended[len(BINS) :].tolist())
+        key, peak, bottom, top = blended[_FIGURES].tolist()
+        return Scene(colour, blended[: len(BINS)], key, peak, bottom, top, blended[_FIGURES.stop :])
+
+    def histogram(self, ticks: int) -> Floats:
+        """The frame's own, not steadied."""
+        return self._rows[self._first_row + bisect_right(self._ticks, ticks) - 1, : len(BINS)].astype(np.float64)
 
 
 def nearness(times: list[int], now_ticks: int, sigma_seconds: float) -> Floats:
     sigmas = (np.array(times) - now_ticks) / (TICKS_PER_SECOND * max(sigma_seconds, 1e-6))
     return np.exp(-(sigmas**2))
-
-
-def likeness(histograms: Floats, own: Floats) -> Floats:
-    """Of whole frames' pixels, for which a flash is as unlike as a cut."""
-    return np.exp(-((np.abs((histograms - own).cumsum(1)).sum(1) * BIN_STOPS / _PIXEL_LIKENESS_STOPS) ** 2))
 
 
 def _distances(rows: Floats, now: int, zones: Floats) -> tuple[Floats, Floats]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gputm.colour.description import Colour
-from gputm.colour.transfer import GREY_CARD_NITS, GREY_CARD_REFLECTANCE, Floats
-from gputm.grid import BIN_STOPS, BINS
+from gputm.colour.transfer import GREY_CARD_NITS, GREY_CARD_REFLECTANCE, REFERENCE_WHITE_NITS, Floats
+from gputm.grid import BIN_STOPS, BINS, GLOBAL_KNOTS
 
 
 def lit_share(stops: Floats) -> Floats:
@@ -22,10 +22,13 @@ def blur_kernel(sigma_stops: float) -> Floats:
 
 _LIT_BINS = lit_share(BINS)
 
-_FIXED_PEAK_NITS = 4000.0
+_FIXED_PEAK_NITS, _FIXED_BOTTOM_NITS = 4000.0, 0.02
 
 # Means between two quantiles. Unlike a single quantile, they do not jump across an empty stretch of the histogram.
-_FIGURES = np.array([[0.1, 0.9], [0.998, 1.0]])
+_FIGURES = np.array([[0.1, 0.9], [0.998, 1.0], [0, 0.002], [0.9998, 1.0]])
+_COUNTED = np.array([_LIT_BINS, _LIT_BINS, BINS[0] < BINS, BINS[0] < BINS])
+_BLACK_SHARES = np.array([1e-4, 1e-4, 1e-9, 1e-9])
+FIGURE_COUNT = len(_FIGURES)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -34,6 +37,18 @@ class Scene:
     histogram: Floats  # over grid.BINS; it sums to 1
     key_stops: float  # the mean of the middle 80 % of the lit picture, which a lamp does not move
     peak_stops: float  # the mean of its brightest 0.2 %
+    bottom_stops: float  # the mean of the darkest 0.2 % that is not black
+    top_stops: float  # the mean of the brightest 0.02 %
+    fitted_signal: Floats  # over GLOBAL_KNOTS, for an operator that needs whole pictures
+
+    def nits(self, stops: Floats | float) -> Floats:
+        """For curves that are defined in nits. Scene light's 1.0 becomes diffuse white."""
+        return np.exp2(stops) * (REFERENCE_WHITE_NITS / self.colour.white_nits)
+
+    def extremes_stops(self) -> tuple[float, float]:
+        """The papers' least and greatest intensity. They are kept apart, so that a flat picture has a curve too."""
+        missing_stops = max(2 - (self.top_stops - self.bottom_stops), 0)
+        return self.bottom_stops - missing_stops / 2, self.top_stops + missing_stops / 2
 
     def visible_histogram(self) -> Floats:
         """Without exact black, which is bars or an empty canvas."""
@@ -54,15 +69,17 @@ def fixed_scene(colour: Colour, exposure_stops: float) -> tuple[Scene, float]:
         exposure_stops += np.log2(GREY_CARD_NITS / GREY_CARD_REFLECTANCE / colour.nits_per_unit)
     histogram = np.exp(-0.5 * ((BINS - np.log2(GREY_CARD_NITS)) / 2) ** 2)
     graded = replace(colour, transfer="pq", scene_referred=False, nits_per_unit=1.0)
-    levels = np.log2([GREY_CARD_NITS, _FIXED_PEAK_NITS])
-    return Scene(graded, histogram / histogram.sum(), *levels), exposure_stops
+    key, peak, bottom = np.log2([GREY_CARD_NITS, _FIXED_PEAK_NITS, _FIXED_BOTTOM_NITS]).tolist()
+    return Scene(
+        graded, histogram / histogram.sum(), key, peak, bottom, peak, np.zeros_like(GLOBAL_KNOTS)
+    ), exposure_stops
 
 
 def figures(histogram: Floats) -> Floats:
-    lit = histogram * _LIT_BINS
-    lit[0] += 1e-4  # a black frame still has figures
-    below = lit.cumsum()
-    clipped = np.minimum(np.maximum(below / below[-1], _FIGURES[:, :1]), _FIGURES[:, 1:])
+    counted = histogram * _COUNTED
+    counted[:, 0] += _BLACK_SHARES  # a black frame still has figures
+    below = counted.cumsum(1)
+    clipped = np.minimum(np.maximum(below / below[:, -1:], _FIGURES[:, :1]), _FIGURES[:, 1:])
     # Summing the cumulative shares gives the mean's distance from the last bin.
     shares = (clipped[:, :-1].sum(1) / (len(BINS) - 1) - _FIGURES[:, 0]) / (_FIGURES[:, 1] - _FIGURES[:, 0])
     return BINS[-1] - (BINS[-1] - BINS[0]) * shares

@@ -46,7 +46,7 @@ def _paper_signal(scene: Scene, high_stops: float) -> Floats:
     """The paper's eq. 2 with each level adapted to itself, blended toward histogram equalisation."""
     histogram = scene.visible_histogram()
     low_stops = min(scene.percentile_stops(0.001), high_stops) - 4
-    paper = log_curve.self_adapted(histogram, low_stops, high_stops)
+    paper = log_curve.adapted_curve(histogram, low_stops, high_stops)(np.minimum(BINS, high_stops), BINS)
     equalised = 0.97 * np.convolve(histogram, _EQUALISING_KERNEL, "same").cumsum()
     blended = np.maximum.accumulate((1 - _EQUALISATION) * paper + _EQUALISATION * equalised).clip(0)
     return blended ** (np.log(_MEAN_SIGNAL) / np.log(np.clip(blended @ histogram, 0.2, 0.8)))

@@ -1,7 +1,6 @@
 """`gputm compare`: one frame under several looks, each above its curve and the frame's histogram."""
 
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,20 +8,15 @@ from typing import Any
 import numpy as np
 
 from gputm.drawing import plots, sheet
-from gputm.errors import Error, UsageError
+from gputm.errors import UsageError
 from gputm.grid import BINS
 from gputm.media import output_file
-from gputm.media.prepare import Preparer
-from gputm.media.source import Source
 from gputm.media.stills import names
 from gputm.operators.look import PRESETS, Look
-from gputm.picture import SRGB_BYTES, Picture
-from gputm.pipeline import looks
-from gputm.pipeline.conversion import explained
-from gputm.pipeline.mapper import Mapper, as_seen_by
+from gputm.picture import SRGB_BYTES
+from gputm.pipeline import looks, moment
 from gputm.pipeline.notices import Notices
 from gputm.pipeline.options import ConvertOptions
-from gputm.pipeline.plan import make_plan
 
 
 def compare(
@@ -34,20 +28,10 @@ def compare(
     panels = _panels(look_names, operators, options)
     output_file.check_destination(destination, options.overwrite, source)
     notices = Notices()
-    with explained(source), closing(options.open(source, notices)) as footage:
-        plan = make_plan(footage.contents(), destination, options, notices)
-        backend = options.start_backend(notices)
-        reading = Source(footage, Preparer(plan.preparation, options.thread_count(), backend.gpu), plan.selection)
-        pictures = [item for item in reading.read(()) if isinstance(item, Picture)]
-    if not any(picture.wanted for picture in pictures):
-        raise Error(f"{source} has no frame at --start. Choose an earlier time.")
-
+    pictures, backend = moment.read_moment(source, options, notices), options.start_backend(notices)
     tiles = []
     for label, look in panels:
-        mapper, seen = Mapper(backend, look.metering), [as_seen_by(look, picture) for picture in pictures]
-        for picture in seen:
-            mapper.push(picture)
-        shown = next(picture for picture in seen if picture.wanted)
+        mapper, shown = moment.analysed(pictures, look, backend)
         rgb = np.dstack(mapper.render(shown, look, SRGB_BYTES).finished().channels)
         rgb = sheet.at_least_as_wide(rgb, plots.LEAST_WIDTH_PX)
         if shown.colour.kind != "sdr":

@@ -121,9 +121,11 @@ def run_plan(
     live: bool = False,
 ) -> tuple[int, int]:
     """Returns the frames written and those dropped."""
-    source = Source(footage, Preparer(plan.preparation, threads, backend.gpu), plan.selection)
+    source = Source(
+        footage, Preparer(plan.preparation, threads, None if plan.look.entry.picture else backend.gpu), plan.selection
+    )
     expected, frames = plan.expected_frames(), 0
-    origin_ticks = plan.contents.start_ticks if plan.selection.start_ticks is None and not live else None
+    origin_ticks = None if live else plan.origin_ticks()
     with open_sink(target, plan.output, plan.tracks, footage, origin_ticks, plan.selection.end_ticks, threads) as sink:
 
         def write(item: Picture | TrackPacket) -> None:
@@ -138,7 +140,8 @@ def run_plan(
             items = paced(items)
         dropped = run(items, backend, plan.look, plan.output.format, write, live)
         if not frames:
-            raise Error(f"{footage.name} has no frame in the time that --start and --duration select. Widen it.")
+            advice = " ".join(damage_within(plan, footage)) or "Widen it."
+            raise Error(f"{footage.name} has no frame in the time that --start and --duration select. {advice}")
         sink.finish(source.cut_short)
     return frames, dropped
 

@@ -3,15 +3,17 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from gputm import choices
 from gputm.errors import UsageError
+from gputm.operators.curve import NAME as CURVE
 from gputm.operators.look import PRESETS, Look
+from gputm.operators.operator import Operator
 from gputm.operators.registry import OPERATORS
-from gputm.pipeline import checks, stored
+from gputm.pipeline import checks, curves, stored
 
 _FORMAT, _VERSION = "gputm-look", 1
 SETTINGS = tuple(each.name for each in fields(Look))
@@ -19,6 +21,8 @@ SETTINGS = tuple(each.name for each in fields(Look))
 
 def choose_look(name: str | os.PathLike[str] | None, changes: Mapping[str, Any]) -> Look:
     """A preset or a saved look, with `changes` on top. A change of None changes nothing."""
+    # Only a caller names a curve's file. A saved look or the preview's page cannot make gputm open one.
+    changes = {**changes, "curve": Path(curve) if isinstance(curve := changes.get("curve"), str) else curve}
     if name is None or name in PRESETS:
         return changed(PRESETS[str(name or "natural")], changes)
     path = Path(name)
@@ -33,14 +37,23 @@ def choose_look(name: str | os.PathLike[str] | None, changes: Mapping[str, Any])
 
 
 def settings_of(look: Look) -> dict[str, Any]:
-    return asdict(look) | {"parameters": look.settings, "detail": look.local_detail}
+    own = {name: getattr(look, name) for name in SETTINGS}
+    return own | {
+        "parameters": look.settings,
+        "detail": look.local_detail,
+        "curve": look.curve and curves.to_fields(look.curve),
+    }
+
+
+def defaults_for(look: Look) -> dict[str, Any]:
+    return settings_of(Look(operator=look.operator, curve=look.curve))
 
 
 def to_flags(look: Look) -> list[str]:
     """For what differs from the operator's defaults."""
-    ours, plain = settings_of(look), settings_of(Look(operator=look.operator)) | {"operator": Look().operator}
-    words = []
-    for name, value in ours.items():
+    plain = defaults_for(look) | {"operator": look.operator if look.curve else Look().operator}
+    words = ["--curve", look.curve.file or "CURVE.json"] if look.curve else []
+    for name, value in settings_of(look).items():
         if name == "parameters":
             words += [f"--parameter={key}={each:g}" for key, each in value.items() if each != plain[name][key]]
         elif value != plain[name]:
@@ -52,7 +65,7 @@ def to_flags(look: Look) -> list[str]:
 
 def to_json(look: Look) -> str:
     """Every setting is written out, so that the look does not move if a default does."""
-    settings = settings_of(look)
+    settings = {name: value for name, value in settings_of(look).items() if value is not None}
     return json.dumps({"format": _FORMAT, "version": _VERSION, **settings}, indent=2) + "\n"
 
 
@@ -60,7 +73,8 @@ def changed(look: Look, changes: Mapping[str, Any]) -> Look:
     if unknown := changes.keys() - set(SETTINGS):
         raise UsageError(f"There is no setting {min(unknown)!r}. The settings are {', '.join(SETTINGS)}.")
     given = {name: value for name, value in changes.items() if value is not None}
-    checks.choice("operator", given.get("operator"), OPERATORS)
+    given |= _curve_or_operator(look, given)
+    checks.choice("approximate", given.get("approximate"), (False, True))
     checks.choice("temporal", given.get("temporal"), choices.TEMPORAL)
     checks.choice("enhance", given.get("enhance"), (False, True))
     for control in choices.CONTROLS:
@@ -69,17 +83,40 @@ def changed(look: Look, changes: Mapping[str, Any]) -> Look:
         given["exposure"] = checks.exposure(given["exposure"])
     operator = given.get("operator", look.operator)
     kept = look.parameters if operator == look.operator else {}
-    given["parameters"] = {**kept, **_checked_parameters(operator, given.get("parameters", {}))}
-    return replace(look, **given)
+    look = replace(look, **given)
+    return replace(look, parameters={**kept, **_checked_parameters(look.entry, given.get("parameters", {}))})
 
 
-def _checked_parameters(operator: str, given: object) -> dict[str, float]:
-    known = {parameter.name: parameter for parameter in OPERATORS[operator].parameters}
+def _curve_or_operator(look: Look, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Either one takes the other's place."""
+    curve, operator = given.get("curve"), given.get("operator")
+    if curve is None:
+        if look.curve and operator in (None, CURVE):
+            return {}
+        checks.choice("operator", operator, OPERATORS)
+        return {"curve": None}
+    if operator not in (None, CURVE):
+        raise UsageError("--curve takes the place of an operator. Leave out --operator.")
+    if not isinstance(curve, Mapping | os.PathLike):
+        raise UsageError(f"A look holds its curve's points, not {curve!r:.40}. `gputm look --curve FILE` writes them.")
+    return {
+        "operator": CURVE,
+        "curve": curves.from_fields(curve) if isinstance(curve, Mapping) else curves.read(Path(curve)),
+    }
+
+
+def _checked_parameters(operator: Operator, given: object) -> dict[str, float | None]:
+    known = {parameter.name: parameter for parameter in operator.parameters}
     if not isinstance(given, Mapping):
-        raise UsageError(f"The parameters are names with numbers, not {given!r}.")
-    values = {}
+        raise UsageError(f"The parameters are names with numbers, not {given!r:.60}.")
+    values: dict[str, float | None] = {}
     for name, value in given.items():
-        if name not in known:
-            raise UsageError(f"{operator} has no parameter {name!r}. It has {', '.join(known) or 'none'}.")
-        values[name] = checks.parsed_number(f"parameter {name}", value, known[name].low, known[name].high)
+        if not (parameter := known.get(name)):
+            raise UsageError(f"{operator.name} has no parameter {name!r}. It has {', '.join(known) or 'none'}.")
+        if parameter.default is None and value in (None, "auto"):
+            values[name] = None
+            continue
+        values[name] = number = checks.parsed_number(f"parameter {name}", value, parameter.low, parameter.high)
+        if parameter.whole and not number.is_integer():
+            raise UsageError(f"--parameter {name} takes a whole number, not {number:g}.")
     return values

@@ -10,29 +10,33 @@ import numpy as np
 
 from gputm.backends.base import Analysis, Backend
 from gputm.colour.transfer import REFERENCE_WHITE_NITS, Floats
+from gputm.errors import UsageError
 from gputm.grid import GLOBAL_KNOTS, KNOTS, MOST_NEIGHBOURS, OFFSETS, CurveGrid, Finish, Metering
-from gputm.operators import local
+from gputm.operators import local, recovery
 from gputm.operators.look import Look
-from gputm.operators.ring import Ring, Window, nearness
+from gputm.operators.ring import Ring, nearness
 from gputm.operators.scene import Scene
 from gputm.picture import Format, Picture
+from gputm.pipeline import whole_pictures
 from gputm.pipeline.passthrough import without_mapping
 from gputm.pipeline.pixel_filter import PixelFilter
 
 Other = TypeVar("Other")
 
+_MOST_BLOCKS = 130_000  # the kernels count a frame's cells in 32 bits
 _UNMAPPED = CurveGrid(np.full((1, 1, 2), -np.log2(REFERENCE_WHITE_NITS)))
 
 
 class Mapper:
     """Pictures are pushed in time order. Any that is not yet forgotten can be rendered, any number of times."""
 
-    def __init__(self, backend: Backend, metering: Metering, live: bool = False) -> None:
+    def __init__(self, backend: Backend, look: Look, live: bool = False) -> None:
+        """It can render with any look that has this one's analysis key."""
         self.backend = backend
-        self._metering, self._live = metering, live
+        self._analysed, self._metering, self._live = look, look.metering, live
         self._locked: Scene | None = None
         self._ring = Ring()
-        self._unread: deque[tuple[int, Analysis]] = deque()
+        self._unread: deque[tuple[int, Analysis, Floats | None]] = deque()
         # Each frame's time and block statistics, and the times from which the grid had a new shape.
         self._ticks: list[int] = []
         self._blocks: list[Any] = []
@@ -41,12 +45,15 @@ class Mapper:
     def push(self, picture: Picture) -> None:
         if picture.colour.kind == "sdr":
             return
+        if np.prod(self._metering.blocks(picture.width, picture.height)) > _MOST_BLOCKS:
+            raise UsageError(f"The blocks are too small for {picture.width} × {picture.height}. Raise block_px.")
+        fitted = whole_pictures.fitted_signal(picture, self._analysed) if self._analysed.entry.picture else None
         analysis = self.backend.analyse(picture, self._metering)
         if self._blocks and analysis.blocks.shape != self._blocks[-1].shape:
             self._reshaped_ticks.append(picture.ticks)
         self._ticks.append(picture.ticks)
         self._blocks.append(analysis.blocks)
-        self._unread.append((picture.ticks, analysis))
+        self._unread.append((picture.ticks, analysis, fitted))
 
     def forget_before(self, ticks: int, look: Look) -> None:
         """Drops what no picture from `ticks` on needs."""
@@ -62,6 +69,14 @@ class Mapper:
         if picture.colour.kind == "sdr":
             unchanged = without_mapping(picture, output)
             return unchanged or self.backend.apply(picture, self._metering, _UNMAPPED, Finish(), output)
+        if look.sharpen:
+            mapped = self.render(picture, replace(look, sharpen=0), replace(output, on_device=False))
+            whole_pictures.sharpen(mapped, look.sharpen)
+            return self.backend.gpu.admit(mapped) if output.on_device and self.backend.gpu else mapped
+        if look.is_exact:
+            toned = _as_grid(np.log2(look.toned(np.exp2(GLOBAL_KNOTS) / REFERENCE_WHITE_NITS)))
+            shown = whole_pictures.mapped_exactly(picture, look)
+            return self.backend.apply(shown, Metering(peak_weight=1), toned, Finish(saturation=look.saturation), output)
         return self.backend.apply(picture, self._metering, *self.curves(picture, look), output)
 
     def scene(self, picture: Picture, look: Look) -> Scene:
@@ -76,22 +91,27 @@ class Mapper:
     def histogram(self, picture: Picture) -> Floats:
         """The picture's own, not steadied."""
         self._read_histograms()
-        return self._ring.scene(picture.ticks, Window(0, 0), 0, picture.colour).histogram
+        return self._ring.histogram(picture.ticks)
 
     def curves(self, picture: Picture, look: Look) -> tuple[CurveGrid, Finish]:
         scene = self.scene(picture, look)
-        anchor = look.anchor(scene)
         if not look.local_detail:
-            shown = np.log2(np.maximum(anchor(GLOBAL_KNOTS), 1e-9))
-            return CurveGrid((shown - GLOBAL_KNOTS)[None, None]), look.finish(
-                scene, np.interp(KNOTS, GLOBAL_KNOTS, shown)
-            )
-        table = local.local_table(anchor, look.local_detail, picture.colour.kind)
+            return global_curve(look, scene)
         first, now, end = self._neighbours(picture.ticks, look)
+        blocks_per_px = self._metering.blocks_per_px(picture.width, picture.height)
+        if look.is_fitted:
+            shown = _stops_of(look.anchor(scene)(KNOTS))
+            gains = recovery.recovered_gains(self.backend.on_host(self._blocks[now])[:, :, 0], shown, look.local_detail)
+            return CurveGrid(gains, blocks_per_px), look.finish(scene, shown)
+        if curves := look.block_curves(scene):
+            adaptation, edges = curves.adaptation, curves.edge_sharpness
+            table = _stops_of(curves.light(KNOTS[:, None], KNOTS[:, None] + OFFSETS * adaptation.reach_stops))
+        else:
+            adaptation, edges = local.ADAPTATION, 1.0
+            table = local.local_table(look.anchor(scene), look.local_detail, picture.colour.kind)
         weights = nearness(self._ticks[first:end], picture.ticks, look.block_smoothing)
-        gains = self.backend.curves(self._blocks[first:end], now - first, weights, local.ADAPTATION, table)
-        grid = CurveGrid(gains, self._metering.blocks_per_px(picture.width, picture.height))
-        return grid, look.finish(scene, table[:, len(OFFSETS) // 2])
+        gains = self.backend.curves(self._blocks[first:end], now - first, weights, adaptation, table)
+        return CurveGrid(gains, blocks_per_px, edges), look.finish(scene, table[:, len(OFFSETS) // 2])
 
     def _neighbours(self, ticks: int, look: Look) -> tuple[int, int, int]:
         """The first frame that a block is blended over, its own, and the one after the last."""
@@ -104,8 +124,21 @@ class Mapper:
 
     def _read_histograms(self) -> None:
         while self._unread:
-            ticks, analysis = self._unread.popleft()
-            self._ring.add(ticks, analysis.histograms())
+            ticks, analysis, fitted = self._unread.popleft()
+            self._ring.add(ticks, analysis.histograms(), fitted)
+
+
+def global_curve(look: Look, scene: Scene) -> tuple[CurveGrid, Finish]:
+    shown = _stops_of(look.anchor(scene)(GLOBAL_KNOTS))
+    return _as_grid(shown), look.finish(scene, np.interp(KNOTS, GLOBAL_KNOTS, shown))
+
+
+def _as_grid(shown_stops: Floats) -> CurveGrid:
+    return CurveGrid((shown_stops - GLOBAL_KNOTS)[None, None])
+
+
+def _stops_of(light: Floats) -> Floats:
+    return np.log2(np.maximum(light, 1e-9))
 
 
 def as_seen_by(look: Look, picture: Picture) -> Picture:
@@ -119,7 +152,7 @@ def map_pictures(
     backend: Backend, items: Iterable[Picture | Other], look: Look, output: Format, live: bool = False
 ) -> Iterator[Picture | Other]:
     """Maps the wanted pictures, whose times must rise. Anything else goes straight through."""
-    mapper, pixels = Mapper(backend, look.metering, live), PixelFilter(backend, look, output, live)
+    mapper, pixels = Mapper(backend, look, live), PixelFilter(backend, look, output, live)
     future_frames = look.ring_window(live).future_frames
     waiting: deque[Picture] = deque()
 
@@ -138,7 +171,7 @@ def map_pictures(
             yield item
             continue
         picture = as_seen_by(look, item)
-        if backend.gpu and picture.colour.kind != "sdr":
+        if backend.gpu and picture.colour.kind != "sdr" and not look.entry.picture:
             picture = backend.gpu.admit(picture)  # once, for both passes
         mapper.push(picture)
         waiting.append(picture)

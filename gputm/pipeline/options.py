@@ -33,11 +33,14 @@ class MapperOptions:
     input_matrix: str | None = None
     look: str | os.PathLike[str] | None = None
     operator: str | None = None
-    parameters: Mapping[str, float] | None = None
+    parameters: Mapping[str, float | str | None] | None = None
+    curve: str | os.PathLike[str] | None = None
+    approximate: bool | None = None
     brightness: float | None = None
     shadows: float | None = None
     detail: float | None = None
     saturation: float | None = None
+    sharpen: float | None = None
     smoothing: float | None = None
     exposure: str | float | None = None
     temporal: str | None = None

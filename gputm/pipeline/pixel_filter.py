@@ -8,13 +8,23 @@ import numpy as np
 from gputm.backends.base import Backend
 from gputm.colour import ycbcr
 from gputm.colour.transfer import Floats
-from gputm.grid import Mixing
+from gputm.grid import BIN_STOPS, Mixing
 from gputm.operators.look import MIXED_REACH_TICKS, Look
 from gputm.operators.multicurve import NOISE_CODES
-from gputm.operators.ring import likeness
+from gputm.operators.operator import Settings
 from gputm.picture import Format, Layout, Picture
 
 _SIGMA_FRAMES = 2.0
+_LIKENESS_STOPS = 0.2  # for whole frames' pixels, to which a flash is as unlike as a cut
+
+
+def frame_weights(offsets: Floats, histograms: Floats, own: Floats, settings: Settings) -> Floats:
+    """Eq. 5. An operator with the paper's parameters gets its L2 distance, and any other the earth mover's."""
+    if "sigma_f" in settings:
+        unlike = np.linalg.norm(histograms - own, axis=1) / settings["sigma_f"]
+    else:
+        unlike = np.abs((histograms - own).cumsum(1)).sum(1) * BIN_STOPS / _LIKENESS_STOPS
+    return np.exp(-((offsets / settings.get("sigma_d", _SIGMA_FRAMES)) ** 2) - unlike**2)
 
 
 class PixelFilter:
@@ -55,11 +65,14 @@ class PixelFilter:
             and frame[0].channels[0].shape == own.channels[0].shape
         }
         pictures, histograms = zip(*near.values(), strict=True)
-        weights = np.exp(-((np.array(list(near)) / _SIGMA_FRAMES) ** 2)) * likeness(np.array(histograms), own_histogram)
+        weights = frame_weights(
+            np.array(list(near)), np.array(histograms), own_histogram, settings := self._look.settings
+        )
         fine, eight, final = (
             ycbcr.code_range(bits, self._output.colour.full_range, False)[0][0]
             for bits in (16, 8, self._output.layout.bits)
         )
-        noise_codes = self._look.settings.get(NOISE_CODES.name, NOISE_CODES.default) * fine / eight
+        # The paper has no range weight.
+        noise_codes = settings.get(NOISE_CODES.name, 0 if "sigma_f" in settings else NOISE_CODES.default) * fine / eight
         mixing = Mixing(weights, list(near).index(0), 1 / noise_codes if noise_codes else 0.0, final / fine)
         return self._backend.mix(pictures, mixing, self._output)

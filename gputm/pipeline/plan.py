@@ -36,13 +36,20 @@ class Plan:
     output: VideoOutput | StillOutput
     tracks: tuple[TrackPlan, ...]
 
+    def origin_ticks(self) -> int | None:
+        """The source's time that becomes zero. None is that of the first frame that is written."""
+        start = self.selection.start_ticks
+        if start is None:
+            return self.contents.start_ticks
+        return start if self.contents.video.first_ticks - start > to_ticks(1, 1 / self.contents.video.rate) else None
+
     def expected_frames(self) -> int | None:
         """For showing progress; a variable frame rate makes it an estimate."""
         contents, selection = self.contents, self.selection
         if not contents.duration_ticks:
             return selection.frames
         whole = contents.video.frames or contents.video.rate * contents.duration_ticks / TICKS_PER_SECOND
-        whole *= selection.thinning.rate / contents.video.rate if selection.thinning else 1
+        whole *= min(selection.thinning.rate / contents.video.rate, Fraction(1)) if selection.thinning else 1
         end = contents.start_ticks + contents.duration_ticks
         ticks = min(selection.end_ticks or end, end) - (selection.start_ticks or contents.start_ticks)
         count = max(round(whole * ticks / contents.duration_ticks), 1)
@@ -63,6 +70,8 @@ def make_plan(
         notify("The input is SDR already, so it is not tone mapped. --enhance opens up its shadows.")
     elif look.enhance and not is_sdr:
         notify("--enhance is for SDR input. This is HDR, so it is tone mapped as usual.")
+    for remark in look.remarks() if look.enhance or not is_sdr else ():
+        notify(remark)
     selection = plan_selection(contents, options, look)
     selection = replace(selection, future_frames=0) if live else selection
     if still := still_format(destination):
@@ -128,7 +137,7 @@ def plan_video(
     thinning: Thinning | None = None,
 ) -> tuple[Preparation, VideoOutput]:
     source = contents.video
-    if thinning:
+    if thinning and thinning.is_even:
         source = replace(source, rate=thinning.rate, time_base=thinning.time_base(source.time_base))
     wishes = replace(options.encoder_wishes(), live_rate=source.rate if live or container.is_live else None)
     encoder = choose_encoder(wishes, container, notify)

@@ -116,6 +116,8 @@ class Display:
 
     def _draw(self, arrival: Arrival, settings: Settings) -> Drawn:
         live, look, now = self._live, settings.look, time.perf_counter()
+        for remark in look.remarks():
+            self._notify(remark)
         picture = live.map(arrival, _preparation(arrival, self._size, settings), settings)
         colour, blobs = live.source.colour, {"picture": self._jpeg.encode(picture)}
         header: dict[str, Any] = {
@@ -133,7 +135,9 @@ class Display:
             scene = live.mapper.scene(live.seen, look)
             header |= scopes.histogram_and_curve(scene, look.anchor(scene))
         if self._extras_until["wipe"] > now:
-            blobs["wipe"] = self._jpeg.encode(live.mapper.render(live.seen, replace(look, detail=0), jpeg.FORMAT))
+            blobs["wipe"] = self._jpeg.encode(
+                live.mapper.render(live.seen, replace(look, detail=0, approximate=True), jpeg.FORMAT)
+            )
         if self._extras_until["levels"] > now:
             levels = scopes.levels(self._backend, live.source)
             header["levels"], blobs["levels"] = {"width": levels.shape[1], "height": len(levels)}, levels.tobytes()

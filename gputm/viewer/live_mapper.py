@@ -35,14 +35,16 @@ class LiveMapper:
 
     def map(self, arrival: Arrival, preparation: Preparation, settings: Settings) -> Picture:
         look = settings.look
-        key = look.metering, look.enhance, settings.overrides, preparation
+        key = look.analysis_key, settings.overrides, preparation
         if key != self._analysis_key:
-            self.mapper, self._analysis_key = Mapper(self._backend, look.metering, live=True), key
+            self.mapper, self._analysis_key = Mapper(self._backend, look, live=True), key
             self._arrival = self._filter = None
         is_new, self._arrival = arrival is not self._arrival, arrival
         if is_new:
             self.source = as_seen_by(look, self.prepared(arrival, preparation, settings.overrides))
-            self.seen = self._backend.gpu.admit(self.source) if self._backend.gpu else self.source
+            self.seen = (
+                self._backend.gpu.admit(self.source) if self._backend.gpu and not look.entry.picture else self.source
+            )
             self.mapper.push(self.seen)
             self.mapper.forget_before(self.seen.ticks, look)
         if not (is_new and look.mixed_frames) or self.seen.colour.kind == "sdr":

@@ -34,12 +34,16 @@ class PreviewOptions(SourceOptions):
 
     def source_flags(self) -> list[str]:
         """What `convert` needs to read the source as this preview does."""
-        names = {each.name for each in fields(SourceOptions)} - {each.name for each in fields(MapperOptions)}
-        given = ((name, getattr(self, name)) for name in sorted(names))
+        shared = {each.name for each in fields(MapperOptions)} - {"input_matrix"}
+        given = (
+            (each.name, getattr(self, each.name), each.default)
+            for each in fields(SourceOptions)
+            if each.name not in shared
+        )
         return [
             word
-            for name, value in given
-            if value is not None
+            for name, value, default in given
+            if value != default
             for word in (
                 f"--{name.replace('_', '-')}",
                 ",".join(map(str, value)) if isinstance(value, tuple | list) else str(value),

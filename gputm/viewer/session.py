@@ -3,7 +3,7 @@
 import shlex
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 from gputm import choices
 from gputm.errors import UsageError
 from gputm.media import output_file
-from gputm.operators.look import PRESETS, Look
+from gputm.operators.look import PRESETS
 from gputm.operators.registry import OPERATORS
 from gputm.picture import TICKS_PER_SECOND
 from gputm.pipeline import checks, looks
@@ -46,7 +46,7 @@ class Session:
         display, recorder = self.display, self._recorder
         settings, arrival, colour = display.settings, display.arrival, display.drawn and display.drawn.colour
         duration_ticks = arrival.contents.duration_ticks if arrival and self._origin.is_file else None
-        plain = looks.settings_of(Look(operator=settings.look.operator))
+        plain = looks.defaults_for(settings.look)
         return {
             "source": self._origin.name,
             "status": self.feed.status,
@@ -60,8 +60,7 @@ class Session:
             "presets": list(PRESETS),
             "controls": [control._asdict() | {"default": plain[control.name]} for control in choices.CONTROLS],
             "operators": [
-                {"name": each.name, "summary": each.summary, "parameters": list(map(asdict, each.parameters))}
-                for each in OPERATORS.values()
+                each.described() for each in {**OPERATORS, settings.look.operator: settings.look.entry}.values()
             ],
             "input": {name: getattr(settings.overrides, name) for name in _INPUT_CHOICES},
             "choices": {**_INPUT_CHOICES, "temporal": choices.TEMPORAL},

@@ -79,6 +79,24 @@ def test_a_global_curve(backend):
     assert_maps_like_oracle(backend, [picture(light.coloured(60))], look=Look(detail=0))
 
 
+@pytest.mark.parametrize(
+    "look",
+    [
+        Look(operator="bt2390"),
+        Look(operator="duan", detail=1, parameters={"gamma": 0.5}),
+        Look(operator="multicurve-paper"),
+        Look(operator="multicurve-paper", parameters={"bilateral": 0, "block_px": 24}),
+        Look(operator="reinhard-local", approximate=True),
+        Look(operator="log-rgb"),
+    ],
+    ids=lambda look: look.operator,
+)
+def test_other_operators(backend, look):
+    assert_maps_like_oracle(
+        backend, [picture(light.clouds(60, 131, 75, stops=1.5), index=i) for i in range(2)], look=look
+    )
+
+
 def test_dolby_reshaping(backend):
     luma = ReshapingCurve((0, 0.4, 1), (Piece(0, (0, 0.9, 0.25)), Piece(0, (0.04, 0.9))))
     cross = Piece(2, (0.02, 0.01, 0.9, 0.02, 0.03, 0, -0.02, 0.01, 0, 0.05, 0, -0.02, 0.01, 0, 0.03))

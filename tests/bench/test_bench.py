@@ -22,7 +22,9 @@ def test_every_stage_limit_and_peer_is_reported(tmp_path, backend):
     stages = [name for group, name in rows if group == "stage"]
     on_host = ["decode", "analyse", "curves", "apply", "encode"]
     assert stages == (on_host if backend == "cpu" else ["decode", "upload", *on_host[1:4], "download", "encode"])
-    assert case["limiting_stage"] == min(stages, key=lambda name: rows["stage", name]["fps"])
+    in_turn = 1 / sum(1 / rows["stage", name]["fps"] for name in on_host[1:4])
+    pace = {name: in_turn if name in on_host[1:4] else rows["stage", name]["fps"] for name in stages}
+    assert pace[case["limiting_stage"]] == min(pace.values())
     for key in (
         ("stage", "apply"),
         ("mapper", "gputm"),

@@ -102,3 +102,13 @@ def test_a_terminal_gets_a_progress_bar(clip, tmp_path):
     subprocess.run([*GPUTM, "convert", clip, tmp_path / "out.mp4"], stderr=theirs, check=True)
     os.set_blocking(ours, False)
     assert re.search(r"/24 \[.*<.*frame/s", os.read(ours, 1 << 16).decode())
+
+
+def test_operators_are_listed_with_their_parameters():
+    listed = {each["name"]: each for each in json.loads(gputm_command("operators", "--json").stdout)["operators"]}
+    assert len(listed) == 15 and [listed[name]["kind"] for name in ("multicurve", "hable", "icam")] == [
+        "local",
+        "global",
+        "whole-picture",
+    ]
+    assert "alpha=auto" in gputm_command("operators").stdout

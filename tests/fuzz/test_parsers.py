@@ -13,8 +13,9 @@ from gputm.media import dolby as dolby_reader
 from gputm.media.geometry import Orientation
 from gputm.media.stills import icc
 from gputm.media.tags import from_cicp, side_data
+from gputm.operators.curve import Curve
 from gputm.operators.look import Look
-from gputm.pipeline import looks
+from gputm.pipeline import curves, looks
 from gputm.pipeline.mapper import map_pictures
 
 SOURCE = picture(light.coloured(60, 32, 18))
@@ -49,3 +50,17 @@ def test_looks(tmp_path):
         (tmp_path / "look.json").write_bytes(fuzz.changed_json(random, text))
         with suppress(gputm.UsageError):
             assert_maps(looks.choose_look(tmp_path / "look.json", {}))
+
+
+def test_curves(tmp_path):
+    text = (
+        curves.to_json(Curve(((0.01, 0.0), (1, 0.1), (26, 0.44), (1000, 1)), 0.5, 1))
+        .replace(", 0", ",\n0")
+        .replace("[2", "[\n2")
+    )
+    for random in fuzz.trials(300):
+        (tmp_path / "curve.json").write_bytes(fuzz.changed_json(random, text))
+        with suppress(gputm.UsageError):
+            assert_maps(
+                looks.choose_look(None, {"curve": tmp_path / "curve.json", "detail": fuzz.pick(random, (0, 1))})
+            )

@@ -128,3 +128,30 @@ def test_any_name_works(clip, tmp_path, stem):
     done = clips.gputm_command("convert", f"{stem}.mov", f"{stem}.mp4", "--frames", 2, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert len(clips.read_frames(tmp_path / f"{stem}.mp4")) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("mxf", "-c:v mpeg2video"),
+        ("ogv", ""),
+        ("avi", ""),
+        ("mp4", "-g 10 -movflags frag_keyframe+empty_moov"),
+        ("wmv", "-r 0.5"),
+    ],
+)
+def test_other_containers_are_whole_or_not(tmp_path, name, flags):
+    clips.ffmpeg("-f", "lavfi", "-i", "testsrc2=s=160x96:r=25:d=4", *flags.split(), tmp_path / f"whole.{name}")
+    data = (tmp_path / f"whole.{name}").read_bytes()
+    assert not converted(tmp_path, name, data).damage
+    if name != "wmv":
+        assert converted(tmp_path, name, data[: len(data) * 6 // 10]).damage
+        assert converted(
+            tmp_path, name, data[: len(data) * 4 // 10].ljust(len(data) * 6 // 10, b"\0") + data[len(data) * 6 // 10 :]
+        ).damage
+
+
+def test_a_second_programme_that_is_left_out_counts_as_lost(whole, tmp_path):
+    (tmp_path / "a.ts").write_bytes(whole("ts"))
+    clips.ffmpeg("-i", tmp_path / "a.ts", "-c", "copy", "-mpegts_start_pid", 512, tmp_path / "b.ts")
+    assert "another programme" in converted(tmp_path, "ts", whole("ts") + (tmp_path / "b.ts").read_bytes()).damage[-1]

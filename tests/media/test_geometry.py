@@ -63,13 +63,14 @@ def test_hevc_fields_are_put_back_together(tmp_path, order, first_row):
     np.testing.assert_allclose([frame.time for frame in clips.read_frames(result.destination)], np.arange(20) / 50)
 
 
-def test_the_containers_clean_aperture_is_cut_out(tmp_path):
+@pytest.mark.parametrize("shift", [0, 1])
+def test_the_containers_clean_aperture_is_cut_out(tmp_path, shift):
     scene = np.full((72, 128), 1000.0)
-    scene[8:56, 16:112] = 10
+    scene[8:56, 16 + shift : 112 + shift] = 10
     source = clips.write_clip(
         tmp_path / "in.mp4", [scene] * 3, "libx265", options={"x265-params": "log-level=none:lossless=1"}
     )
-    clips.add_to_sample_entry(source, b"clap", struct.pack(">8i", 96, 1, 48, 1, 0, 1, -4, 1))
+    clips.add_to_sample_entry(source, b"clap", struct.pack(">8i", 96, 1, 48, 1, shift, 1, -4, 1))
     shown = clips.luma(gputm.convert(source, tmp_path / "out.mkv", codec="ffv1").destination)
     assert shown.shape == (3, 48, 96) and np.ptp(shown) <= 1
 

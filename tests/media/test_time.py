@@ -46,7 +46,7 @@ def test_a_track_that_starts_late(tmp_path, container, late, start):
     assert_in_sync(gputm.convert(source, tmp_path / "out.mp4", start=start).destination, like=source)
 
 
-@pytest.mark.parametrize("later_clock", [0, 500])
+@pytest.mark.parametrize("later_clock", [0, 5, 500])
 @pytest.mark.parametrize(("codec", "name"), [("aac", "out.mp4"), ("ac3", "out.mp4"), ("ac3", "out.mkv")])
 @pytest.mark.parametrize("start", [None, 4])
 def test_recordings_that_were_joined(tmp_path, later_clock, codec, name, start):
@@ -57,9 +57,15 @@ def test_recordings_that_were_joined(tmp_path, later_clock, codec, name, start):
         parts.append((tmp_path / "part.ts").read_bytes())
     (tmp_path / "in.ts").write_bytes(b"".join(parts))
     result = gputm.convert(tmp_path / "in.ts", tmp_path / name, start=start)
-    assert result.frames == pytest.approx(48 if start else 144, abs=2 if start else 0) and not result.damage
+    assert (
+        result.frames == pytest.approx((96 if later_clock == 5 else 48) if start else 144, abs=2 if start else 0)
+        and not result.damage
+    )
     assert_in_sync(result.destination)
-    assert clips.flash_time(result.destination) == pytest.approx(5.5 - (start or 0), abs=0.07)
+    flash_at = 11.5 if later_clock == 5 else 5.5  # a short gap is a pause, and stays
+    assert clips.flash_time(result.destination) == pytest.approx(
+        flash_at - (5 if start and later_clock == 5 else start or 0), abs=0.1
+    )
 
 
 @pytest.mark.parametrize(
@@ -76,7 +82,7 @@ def test_a_gap_in_copied_sound_is_filled(tmp_path, container, codec, name):
     source = tmp_path / f"in.{container}"
     gap = r"noise=drop=between(pts*tb\,1\,1.7)"
     clips.ffmpeg("-i", marked(tmp_path / "whole.mkv", sound_codec=codec), "-c", "copy", "-bsf:a", gap, source)
-    result = gputm.convert(source, tmp_path / name, backend="cpu")
+    result = gputm.convert(source, tmp_path / name, backend="cpu", audio_codec="copy")
     assert not result.notices
     assert_in_sync(result.destination, like=source)
 
@@ -116,3 +122,38 @@ def test_drop_frame_timecode_adds_up(first, second, base):
         return later_timecode(timecode, rate, float(frames / rate), rate)
 
     assert later(later("00:00:00;00", first), second) == later("00:00:00;00", first + second)
+
+
+def test_max_fps_thins_a_burst_in_slow_video(tmp_path):
+    times_ms = [*range(0, 4000, 50), *range(4000, 5000, 10)]
+    source = clips.write_clip(tmp_path / "in.mp4", clips.flashing(180, 0), "libx265", fps=20, times_ms=times_ms)
+    times = np.array(
+        [frame.time for frame in clips.read_frames(gputm.convert(source, tmp_path / "out.mp4", max_fps=25).destination)]
+    )
+    assert (times < 4).sum() == 80 and (times >= 4).sum() == pytest.approx(25, abs=1)
+
+
+def test_broadcast_aac_that_changes_format(tmp_path):
+    for name, at, flags in (("a", 9, ["-ac", 6]), ("b", 1.5, ["-ac", 2, "-ar", 44_100])):
+        clips.ffmpeg(
+            "-i", marked(tmp_path / "whole.mp4", 2, at), "-c:v", "copy", *flags, "-c:a", "aac", tmp_path / f"{name}.ts"
+        )
+    (tmp_path / "in.ts").write_bytes((tmp_path / "a.ts").read_bytes() + (tmp_path / "b.ts").read_bytes())
+    assert_in_sync(gputm.convert(tmp_path / "in.ts", tmp_path / "out.mp4").destination)
+    assert gputm.convert(tmp_path / "in.ts", tmp_path / "copy.mp4", audio_codec="copy").damage
+
+
+def test_sound_that_outlasts_the_video_obeys_the_duration(tmp_path):
+    source = clips.write_clip(tmp_path / "in.mp4", clips.flashing(24, 0), "libx265", sound=clips.tone(4))
+    output = gputm.convert(source, tmp_path / "out.mp4", duration=2).destination
+    assert float(clips.ffprobe(output)["streams"][1]["duration"]) == pytest.approx(2, abs=0.03)
+
+
+@pytest.mark.parametrize("name", ["in.avi", "in.h264"])
+def test_reordered_frames_in_a_file_without_their_times(tmp_path, name):
+    clips.ffmpeg("-f", "lavfi", "-i", "testsrc2=s=64x36:r=25:d=2", "-c:v", "libx264", "-bf", 3, tmp_path / name)
+    for start, count in ((None, 50), (1, 25)):
+        result = gputm.convert(tmp_path / name, tmp_path / "out.mp4", start=start, overwrite=True)
+        np.testing.assert_allclose(
+            [frame.time for frame in clips.read_frames(result.destination)], np.arange(count) / 25, atol=1e-4
+        )

@@ -157,13 +157,13 @@ def test_matroska_keeps_all_and_takes_an_mp4s_subtitles_and_cover(film, tmp_path
     again = gputm.convert(gputm.convert(film, tmp_path / "out.mp4").destination, tmp_path / "again.mkv")
     assert [codec for codec, _ in tracks(again.destination)] == ["h264", "aac", "aac", "subrip", "subrip", "mjpeg"]
     assert [cue[2] for cue in cues(again.destination)] == [cue[2] for cue in cues(tmp_path / "out.mp4")]
-    assert "left out" not in " ".join(again.notices)
+    assert "left out" not in " ".join(again.notices) and "<i>世界</i> &".encode() in again.destination.read_bytes()
 
 
 def test_webm_gets_webvtt_and_opus(film, tmp_path):
     output = gputm.convert(film, tmp_path / "out.webm", preset="ultrafast", size="128x72").destination
     assert [codec for codec, _ in tracks(output)] == ["av1", "opus", "opus", "webvtt", "webvtt"]
-    assert cues(output)[0][2].startswith('Grüße, 世界 & "friends"')
+    assert 'Grüße, <i>世界</i> &amp; "friends"'.encode() in output.read_bytes()
 
 
 def test_tracks_are_named_before_the_first_frame(film, tmp_path, caplog):

@@ -102,7 +102,7 @@ VERSION_1 = {
     "format": "gputm-look", "version": 1, "operator": "multicurve",
     "parameters": {"white_nits": 200, "noise_codes": 3.5},
     "brightness": 0.1, "shadows": 0.5, "detail": 1.4, "saturation": 1.15, "smoothing": 0.5, "exposure": "auto",
-    "temporal": "statistics", "enhance": False,
+    "temporal": "statistics", "enhance": False, "approximate": False, "sharpen": 0,
 }  # fmt: skip
 
 

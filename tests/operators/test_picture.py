@@ -75,7 +75,7 @@ def test_letterbox_bars_change_nothing_and_shadows_stay_apart():
 
 def test_a_gradient_does_not_band():
     source = pictures.picture(np.tile(np.geomspace(150, 300, 512), (64, 1)))
-    mapper, output = Mapper(ReferenceBackend(), Look().metering), pictures.OUTPUTS["yuv420p"]
+    mapper, output = Mapper(ReferenceBackend(), Look()), pictures.OUTPUTS["yuv420p"]
     mapper.push(source)
     exact = render.to_codes(render.display_light(source, Look().metering, *mapper.curves(source, Look())), output)[0]
     first, second = (luma_of([np.tile(np.geomspace(150, 300, 512), (64, 1))])[0] for _ in range(2))

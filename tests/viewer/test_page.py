@@ -109,6 +109,24 @@ def test_a_slider_redraws_a_paused_frame_and_can_be_reset(page, server):
     eventually(page, lambda: difference(shown(page), before) < 0.5)
 
 
+def test_operators_their_automatic_parameters_and_the_approximation(page, server):
+    page.get_by_label("Operator").select_option("hable")
+    peak = page.get_by_label("Value of peak nits")
+    expect(peak).to_have_value("")
+    page.get_by_role("slider", name="peak nits").fill("400")
+    eventually(page, lambda: "--parameter=peak_nits=400" in server.get("/api/state")["command"])
+    page.get_by_role("button", name="Reset peak nits").click()
+    eventually(page, lambda: server.get("/api/state")["look"]["parameters"]["peak_nits"] is None)
+    before = shown(page)
+    page.get_by_label("Operator").select_option("icam")
+    page.get_by_label("Approximate").check()
+    eventually(
+        page, lambda: "--approximate" in server.get("/api/state")["command"] and difference(shown(page), before) > 5
+    )
+    page.get_by_label("Approximate").uncheck()
+    page.get_by_label("Operator").select_option("multicurve")
+
+
 def test_a_burst_of_changes_ends_on_the_newest_of_each(page, server):
     sent = []
     page.on("request", lambda asked: asked.method == "POST" and sent.append(asked.post_data_json))

@@ -34,6 +34,8 @@ function showLook({ look, presets, controls, operators, choices }) {
   const operator = operators.find(({ name }) => name === look.operator);
   showMenu("operator", operators.map(({ name }) => name), look.operator);
   setText("operator-summary", operator.summary);
+  byId("approximate-row").hidden = operator.kind !== "whole-picture";
+  byId("approximate").checked = look.approximate;
   showSliders("parameters", operator.parameters, look.parameters, (name, value) => ({ parameters: { [name]: value } }));
 
   const fixed = typeof look.exposure === "number";
@@ -56,6 +58,7 @@ function showInput({ input, choices, colour }) {
 export function startSettings() {
   byId("operator").onchange = ({ target }) => changeLook({ operator: target.value });
   byId("temporal").onchange = ({ target }) => changeLook({ temporal: target.value });
+  byId("approximate").onchange = ({ target }) => changeLook({ approximate: target.checked });
   byId("enhance").onchange = ({ target }) => changeLook({ enhance: target.checked });
   byId("exposure").onchange = ({ target }) => changeLook({ exposure: target.value === "fixed" ? 0 : target.value });
   byId("lock").onclick = () => changeLook({ exposure: state.value?.look.exposure === "lock" ? "auto" : "lock" });

@@ -3,24 +3,26 @@
 import { clamp, element, percent } from "./dom.js";
 
 // `change` hears each new value. The row's `show(value)` sets it without calling `change`.
-export function slider({ name, low, high, default: usual, help }, change) {
+// A default of null is automatic: the server measures the value until one is chosen.
+export function slider({ name, low, high, default: usual, help, whole }, change) {
   const title = name.replaceAll("_", " ");
   const id = `slider-${name}`;
-  const step = Math.min(1, 10 ** Math.floor(Math.log10((high - low) / 100)));
+  const step = whole ? 1 : Math.min(1, 10 ** Math.floor(Math.log10((high - low) / 100)));
   const limits = { min: low, max: high, step };
   const track = element("input", { type: "range", id, ...limits });
-  const field = element("input", { type: "number", ariaLabel: `Value of ${title}`, ...limits });
-  const reset = element("button", { ariaLabel: `Reset ${title}`, title: `Reset to ${usual}` }, "↺");
+  const field = element("input", { type: "number", ariaLabel: `Value of ${title}`, placeholder: "auto", ...limits });
+  const reset = element("button", { ariaLabel: `Reset ${title}`, title: `Reset to ${usual ?? "automatic"}` }, "↺");
   const label = element("label", { htmlFor: id }, title);
   const row = element("div", { className: "slider", title: help }, label, track, field, reset);
   const share = (value) => percent((value - low) / (high - low));
 
   let typing = false;
   row.show = (value) => {
-    track.value = value;
-    track.style.setProperty("--from", share(Math.min(value, usual)));
-    track.style.setProperty("--to", share(Math.max(value, usual)));
-    if (!typing) field.value = Number(value.toFixed(3));
+    const ends = [value ?? low, usual ?? low];
+    track.value = ends[0];
+    track.style.setProperty("--from", share(Math.min(...ends)));
+    track.style.setProperty("--to", share(Math.max(...ends)));
+    if (!typing) field.value = value === null ? "" : Number(value.toPrecision(5));
     reset.disabled = value === usual;
   };
   const choose = (value) => {
