@@ -6,7 +6,7 @@ RUN apt-get update && apt-get install -y --no-install-recommends g++ && rm -rf /
 COPY pyproject.toml constraints.txt README.md LICENSE docker/install.sh /source/
 COPY gputm /source/gputm
 COPY kernels /source/kernels
-RUN sh /source/install.sh /source /opt/gputm
+RUN sh /source/install.sh /source /opt/gputm cluster
 
 FROM python:3.12.11-slim-bookworm
 RUN useradd --create-home --uid 1000 gputm

@@ -1,5 +1,5 @@
 #!/bin/sh
-# install.sh SOURCE VENV [EXTRA]: builds gputm into a new environment, with the pinned versions of everything.
+# install.sh SOURCE VENV [EXTRAS]: builds gputm into a new environment, with the pinned versions of everything.
 set -eu
 cd "$1"
 venv=$2 target=.${3:+[$3]}

@@ -1,3 +1,4 @@
 from gputm.cli.main import main
 
-main()
+if __name__ == "__main__":  # a batch's workers import this module too
+    main()

@@ -13,6 +13,9 @@ TRANSFERS = ("pq", "hlg", "linear", "sdr", "slog3", "logc3", "vlog", "apple-log"
 PRIMARIES = ("bt2020", "p3", "bt709", "sgamut3", "sgamut3-cine", "awg3", "vgamut")
 BAYER_PATTERNS = ("rggb", "bggr", "grbg", "gbrg")
 PIPE_FORMATS = ("y4m", "nut", "mpegts", "mp4")
+CONTAINERS = ("mp4", "mov", "mkv", "webm", "ts")
+SDR_ACTIONS = ("copy", "convert", "skip")
+CHUNK_SECONDS = 60
 RANGES = ("limited", "full")
 TEMPORAL = ("statistics", "pixels", "off")
 

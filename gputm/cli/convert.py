@@ -31,7 +31,7 @@ Exit status: 0 when done, 1 for a job that failed, 2 for a wrong call,
 @flags.conversion
 @flags.overwrite
 @flags.as_json
-@click.option("--progress", "report", type=click.Choice(["json"]), help="Report in JSON lines on standard error.")
+@flags.progress
 def convert(source: str, destination: str, as_json: bool, report: str | None, **options: Any) -> int:
     """Tone map a file, device, stream or pipe. OUT's extension chooses the container."""
     if as_json and destination == "-":

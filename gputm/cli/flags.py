@@ -30,6 +30,9 @@ def _pairs(_context: click.Context, _flag: click.Parameter, given: tuple[str, ..
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+progress = click.option(
+    "--progress", "report", type=click.Choice(["json"]), help="Report in JSON lines on standard error."
+)
 overwrite = click.option("-y", "--overwrite", is_flag=True, help="Replace the output if it exists.")
 
 device = click.option("--device", type=int, metavar="N", help="The NVIDIA card to use.  [default: 0]")

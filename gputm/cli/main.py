@@ -10,6 +10,7 @@ from typing import NoReturn
 
 import click
 
+from gputm.cli.batch import batch
 from gputm.cli.bench import bench
 from gputm.cli.compare import compare
 from gputm.cli.convert import convert
@@ -39,7 +40,7 @@ def gputm() -> None:
     """Tone map HDR video to SDR, with a curve for every block of the picture."""
 
 
-for command in (convert, preview, info, operators, compare, look, fit, lut, devices, bench, demo, doctor):
+for command in (convert, batch, preview, info, operators, compare, look, fit, lut, devices, bench, demo, doctor):
     gputm.add_command(command)
 
 

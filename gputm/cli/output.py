@@ -17,6 +17,10 @@ class _Mode:
     json_lines = False  # once set, every line on standard error is a JSON object
 
 
+def use_json_lines() -> None:
+    _Mode.json_lines = True
+
+
 def printable(text: str) -> str:
     """File names and tags are text: they must not steer the terminal, or break a message into lines."""
     return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
@@ -48,7 +52,8 @@ class NoticeHandler(logging.Handler):
 @contextmanager
 def json_progress() -> Iterator[Callable[[int, int | None], None]]:
     """At the first frame, and then four times a second."""
-    _Mode.json_lines, started, due = True, time.perf_counter(), 0.0
+    use_json_lines()
+    started, due = time.perf_counter(), 0.0
 
     def show(done: int, expected: int | None) -> None:
         nonlocal due

@@ -42,7 +42,7 @@ class Demuxer:
         self._has_sought = True
 
     def _timed(self) -> Iterator[TrackPacket]:
-        timeline = Timeline(self.may_jump)
+        self.timeline = timeline = Timeline(self.may_jump)
         ends: dict[int, int] = {}
         for packet in self._demux():
             stream, time_base = packet.stream, time_base_of(packet.stream)

@@ -44,11 +44,21 @@ class VideoOutput:
         return Format(layout, SDR_VIDEO, on_device=self.encoder.device is not None)
 
 
+def lone_context(output: VideoOutput) -> av.VideoCodecContext:
+    """An encoder that belongs to no file, set up as the output's container would set it up."""
+    context = av.CodecContext.create(output.encoder.name, "w")
+    assert isinstance(context, av.VideoCodecContext)
+    context.bit_rate = 0
+    if av.format.Flags.global_header in av.format.Flags(av.ContainerFormat(output.container.name, "w").flags):
+        context.flags |= av.codec.context.Flags.global_header
+    return context
+
+
 class VideoEncoder:
     def __init__(self, context: av.VideoCodecContext, output: VideoOutput, threads: int) -> None:
         self._context, self._output = context, output
         self._durations: dict[int | None, int] = {}
-        self._frame_count, self._last_stamp = 0, -1
+        self.frame_count, self._last_stamp = 0, -1
         settings, geometry = output.encoder, output.geometry
         context.width, context.height, context.pix_fmt = geometry.width, geometry.height, settings.pixel_format
         context.sample_aspect_ratio = geometry.pixel_aspect
@@ -71,7 +81,7 @@ class VideoEncoder:
         time_base = self._output.time_base
         frame = frames.to_frame(picture, self._output.encoder.pixel_format, self._card)
         tags.tag_as_bt709(frame)
-        self._frame_count += 1
+        self.frame_count += 1
         self._last_stamp = max(from_ticks(ticks, time_base), self._last_stamp + 1)
         frame.pts, frame.time_base = self._last_stamp, time_base
         self._durations[frame.pts] = from_ticks(picture.duration_ticks, time_base)
@@ -82,7 +92,7 @@ class VideoEncoder:
 
     def flush(self) -> Iterator["av.Packet[Any]"]:
         for packet in self._packets(None):
-            if self._frame_count <= 2:  # x265 leaves the decoding times of so short a clip uninitialised
+            if self.frame_count <= 2:  # x265 leaves the decoding times of so short a clip uninitialised
                 packet.dts = packet.pts
             yield packet
 

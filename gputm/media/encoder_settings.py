@@ -94,9 +94,12 @@ def _av1_quality(crf: float) -> int:
     return min(max(round(1.5 * crf), 1), 63)
 
 
+# Its note of its own settings would be part of the header, and would make chunks from different machines differ.
+_X265_QUIET = "log-level=none:info=0"
+
 _SCALES = {
     "libx264": _Scales(lambda crf: {"crf": f"{crf:g}"}, _x26x_speed),
-    "libx265": _Scales(lambda crf: {"crf": f"{min(crf + 2, 51):g}"}, _x26x_speed, {"x265-params": "log-level=none"}),
+    "libx265": _Scales(lambda crf: {"crf": f"{min(crf + 2, 51):g}"}, _x26x_speed, {"x265-params": _X265_QUIET}),
     "libsvtav1": _Scales(lambda crf: {"crf": str(_av1_quality(crf))}, lambda index: {"preset": str(12 - index)}),
     "libvpx-vp9": _Scales(
         lambda crf: {"crf": str(_av1_quality(crf)), "b": "0"}, lambda index: {"cpu-used": str(8 - index)}

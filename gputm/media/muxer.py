@@ -36,11 +36,9 @@ class Muxer:
         video: VideoOutput,
         plans: Iterable[TrackPlan] = (),
         footage: Footage | None = None,
-        encoded: av.VideoStream | None = None,
     ) -> None:
-        """With `encoded`, the video's packets come from streams like that one, and no encoder is made."""
         self._output, self._container, self._labels, self._footage = output, video.container, video.labels, footage
-        self.video = self._add_video(video, encoded)
+        self.video = self._add_video(video)
         self._writers: dict[int, tracks.TrackWriter] = {}
         self._covers: list[av.Packet[Any]] = []
         if footage and footage.container:
@@ -93,14 +91,11 @@ class Muxer:
             packet.stream = stream
             self._output.mux(packet)
 
-    def _add_video(self, video: VideoOutput, encoded: av.VideoStream | None) -> av.VideoStream:
+    def _add_video(self, video: VideoOutput) -> av.VideoStream:
         try:
-            if encoded:
-                stream = self._output.add_stream_from_template(encoded, opaque=True, time_base=video.time_base)
-            else:
-                stream = cast(
-                    av.VideoStream, self._output.add_stream(video.encoder.name, video.rate, time_base=video.time_base)
-                )
+            stream = cast(
+                av.VideoStream, self._output.add_stream(video.encoder.name, video.rate, time_base=video.time_base)
+            )
         except ValueError:
             raise UsageError(f"{self._container.name} cannot hold {video.encoder.codec}. Try .mov or .nut.") from None
         if video.encoder.codec == "hevc" and self._container.is_quicktime:

@@ -133,6 +133,11 @@ class Reader(Footage):
             back_ticks = 2 * back_ticks or TICKS_PER_SECOND
         self._seek_near(start_ticks - 10 * TICKS_PER_SECOND)
 
+    def read_to_end(self) -> tuple[int, bool]:
+        """Without decoding. Returns the time at which the video ends, and whether its clock jumped on the way."""
+        ends = (item.ticks + item.duration_ticks for item in self._packets if item.track_index == self.video.index)
+        return max(ends, default=self.video_read_ticks), self._demuxer.timeline.has_jumped
+
     def __iter__(self) -> Iterator[TimedFrame | TrackPacket]:
         while True:
             with self._demuxing:

@@ -10,7 +10,7 @@ from gputm.media.timing import to_ticks
 from gputm.picture import TICKS_PER_SECOND, Picture
 
 # How far a file may store its sound behind the pictures that it belongs to.
-_INTERLEAVING_TICKS = 2 * TICKS_PER_SECOND
+INTERLEAVING_TICKS = 2 * TICKS_PER_SECOND
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +40,7 @@ class Source:
         if start is not None:
             slot_ticks = to_ticks(2, 1 / selection.thinning.rate) if selection.thinning else 0
             footage.seek(
-                start - max(selection.past_ticks + slot_ticks, _INTERLEAVING_TICKS * bool(track_indices)),
+                start - max(selection.past_ticks + slot_ticks, INTERLEAVING_TICKS * bool(track_indices)),
                 selection.trusts_clock,
             )
         taken = after_end = last_ticks = 0
@@ -60,7 +60,7 @@ class Source:
                     yield replace(self._preparer.prepare(item), wanted=False)
                 footage.decoding = after_end < selection.future_frames
             if not footage.decoding and (
-                not track_indices or footage.video_read_ticks > last_ticks + _INTERLEAVING_TICKS
+                not track_indices or footage.video_read_ticks > last_ticks + INTERLEAVING_TICKS
             ):
                 return
 

@@ -25,6 +25,10 @@ class Timeline:
         self._tracks: dict[int, _Track] = {}
         self._end_ticks = 0
 
+    @property
+    def has_jumped(self) -> bool:
+        return len(self._shifts) > 1
+
     def shift(self, track_index: int, decode_ticks: int, ticks: int, end_ticks: int, continuous: bool) -> int:
         """What to add to a packet's times. Subtitles are not `continuous`: their gaps mean nothing."""
         if not self._may_jump or not continuous:

@@ -54,7 +54,12 @@ def plan_file(source: Place, destination: Place, options: ConvertOptions, notice
 
 
 def convert_file(
-    source: Place, destination: Place, options: ConvertOptions, progress: Progress | None, quiet: bool = False
+    source: Place,
+    destination: Place,
+    options: ConvertOptions,
+    progress: Progress | None,
+    quiet: bool = False,
+    backend: Backend | None = None,
 ) -> Result:
     started, notices = time.perf_counter(), Notices(logged=not quiet)
     _check_places(source, destination, options)
@@ -67,10 +72,11 @@ def convert_file(
         plan = make_plan(footage.contents(), destination, options, notices, live)
         name_changed_tracks(plan, notices)
         target = stack.enter_context(output_file.prepared(destination, options.overwrite))
-        backend = options.start_backend(notices)
+        backend = backend or options.start_backend(notices)
         if gpu := backend.gpu:
             stack.enter_context(gpu.current())
-            plan, footage = hardware.on_card(plan, footage, gpu.device, notices)
+            plan = hardware.encoding_on_card(plan, gpu.device, notices)
+            footage = hardware.decoding_on_card(plan, footage, gpu.device, notices)
             stack.callback(footage.close)
         frames, dropped = run_plan(plan, footage, backend, target, options.thread_count(), progress, live)
     for line in (damage := damage_within(plan, footage)):
@@ -111,6 +117,11 @@ def damage_within(plan: Plan, footage: Footage) -> tuple[str, ...]:
     )
 
 
+def source_for(plan: Plan, footage: Footage, backend: Backend, threads: int) -> Source:
+    gpu = None if plan.look.entry.picture else backend.gpu
+    return Source(footage, Preparer(plan.preparation, threads, gpu), plan.selection)
+
+
 def run_plan(
     plan: Plan,
     footage: Footage,
@@ -121,9 +132,7 @@ def run_plan(
     live: bool = False,
 ) -> tuple[int, int]:
     """Returns the frames written and those dropped."""
-    source = Source(
-        footage, Preparer(plan.preparation, threads, None if plan.look.entry.picture else backend.gpu), plan.selection
-    )
+    source = source_for(plan, footage, backend, threads)
     expected, frames = plan.expected_frames(), 0
     origin_ticks = None if live else plan.origin_ticks()
     with open_sink(target, plan.output, plan.tracks, footage, origin_ticks, plan.selection.end_ticks, threads) as sink:

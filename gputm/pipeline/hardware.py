@@ -16,17 +16,25 @@ from gputm.media.reader import Reader
 from gputm.pipeline.plan import Plan
 
 
-def on_card(plan: Plan, footage: Footage, device: int, notify: Callable[[str], None]) -> tuple[Plan, Footage]:
+def encoding_on_card(plan: Plan, device: int, notify: Callable[[str], None]) -> Plan:
+    if not isinstance(plan.output, VideoOutput):
+        return plan
+    video = with_nvenc(plan.output, device, notify)
+    return replace(
+        plan, output=replace(video, encoder=nvidia.fed_from_host(video.encoder)) if _passes_through(plan) else video
+    )
+
+
+def decoding_on_card(plan: Plan, footage: Footage, device: int, notify: Callable[[str], None]) -> Footage:
     """The caller closes the footage that it gets, as well as its own."""
-    passes_through = plan.contents.video.colour.kind == "sdr" and not plan.look.enhance  # which only the host does
-    if isinstance(plan.output, VideoOutput):
-        video = with_nvenc(plan.output, device, notify)
-        plan = replace(
-            plan, output=replace(video, encoder=nvidia.fed_from_host(video.encoder)) if passes_through else video
-        )
-    if isinstance(footage, Reader) and not passes_through:
-        footage = nvdec_reader(plan, footage, device, notify) or footage
-    return plan, footage
+    if isinstance(footage, Reader) and not _passes_through(plan):
+        return nvdec_reader(plan, footage, device, notify) or footage
+    return footage
+
+
+def _passes_through(plan: Plan) -> bool:
+    """Only the host does that."""
+    return plan.contents.video.colour.kind == "sdr" and not plan.look.enhance
 
 
 def with_nvenc(video: VideoOutput, device: int, notify: Callable[[str], None]) -> VideoOutput:

@@ -49,14 +49,20 @@ def defaults_for(look: Look) -> dict[str, Any]:
     return settings_of(Look(operator=look.operator, curve=look.curve))
 
 
+def changes_in(look: Look) -> dict[str, Any]:
+    """The settings that are not the default, or not the operator's default."""
+    ours, plain = settings_of(look), defaults_for(look)
+    plain.update(operator=Look().operator, curve=None)
+    ours["parameters"] = {name: value for name, value in look.settings.items() if value != plain["parameters"][name]}
+    return {name: value for name, value in ours.items() if value != (plain | {"parameters": {}})[name]}
+
+
 def to_flags(look: Look) -> list[str]:
-    """For what differs from the operator's defaults."""
-    plain = defaults_for(look) | {"operator": look.operator if look.curve else Look().operator}
     words = ["--curve", look.curve.file or "CURVE.json"] if look.curve else []
-    for name, value in settings_of(look).items():
+    for name, value in changes_in(look).items():
         if name == "parameters":
-            words += [f"--parameter={key}={each:g}" for key, each in value.items() if each != plain[name][key]]
-        elif value != plain[name]:
+            words += [f"--parameter={key}={each:g}" for key, each in value.items()]
+        elif not look.curve or name not in ("curve", "operator"):
             words += (
                 [f"--{name}"] if value is True else [f"--{name}", value if isinstance(value, str) else f"{value:g}"]
             )

@@ -43,16 +43,21 @@ class Plan:
             return self.contents.start_ticks
         return start if self.contents.video.first_ticks - start > to_ticks(1, 1 / self.contents.video.rate) else None
 
+    def expected_seconds(self) -> float:
+        """0 where the source does not state its length."""
+        contents, selection = self.contents, self.selection
+        end = contents.start_ticks + (contents.duration_ticks or 0)
+        ticks = min(selection.end_ticks or end, end) - (selection.start_ticks or contents.start_ticks)
+        return max(ticks, 0) / TICKS_PER_SECOND
+
     def expected_frames(self) -> int | None:
         """For showing progress; a variable frame rate makes it an estimate."""
-        contents, selection = self.contents, self.selection
-        if not contents.duration_ticks:
+        video, selection, duration_ticks = self.contents.video, self.selection, self.contents.duration_ticks
+        if not duration_ticks:
             return selection.frames
-        whole = contents.video.frames or contents.video.rate * contents.duration_ticks / TICKS_PER_SECOND
-        whole *= min(selection.thinning.rate / contents.video.rate, Fraction(1)) if selection.thinning else 1
-        end = contents.start_ticks + contents.duration_ticks
-        ticks = min(selection.end_ticks or end, end) - (selection.start_ticks or contents.start_ticks)
-        count = max(round(whole * ticks / contents.duration_ticks), 1)
+        rate = video.frames * TICKS_PER_SECOND / duration_ticks if video.frames else float(video.rate)
+        rate = min(rate, float(selection.thinning.rate)) if selection.thinning else rate
+        count = max(round(rate * self.expected_seconds()), 1)
         return min(count, selection.frames or count)
 
 

@@ -10,6 +10,10 @@ from gputm.media.opening import reason
 _MOST_BYTES = 1 << 20
 
 
+class TooNewError(UsageError):
+    pass
+
+
 def read(path: Path, format: str, newest_version: int) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
@@ -39,7 +43,7 @@ def parse(data: bytes, name: object, format: str, newest_version: int) -> dict[s
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
         raise UsageError(f'{name} needs its version as a number, such as "version": {newest_version}.')
     if version > newest_version:
-        raise UsageError(f"{name} is version {version}, from a later gputm. Upgrade gputm.")
+        raise TooNewError(f"{name} is version {version}, from a later gputm. Upgrade gputm.")
     return fields
 
 

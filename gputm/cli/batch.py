@@ -1,0 +1,136 @@
+"""gputm batch"""
+
+import sys
+import time
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gputm import choices
+from gputm.cli import flags
+from gputm.cli.output import DAMAGED, FAILED, print_json, printable, say, use_json_lines
+
+if TYPE_CHECKING:
+    from gputm.farm.entries import Entry
+
+_EXAMPLES = """\b
+Examples:
+  gputm batch phone/ converted/
+  gputm batch film.mkv extras/ out/ --codec hevc --container mkv --dry-run
+  gputm batch /library /sdr --cluster tcp://scheduler:8786
+
+Run it again to go on after an interruption: it does only what is missing or has changed.
+
+Exit status: 0 when done, 1 if any file failed, 2 for a wrong call, 3 if any was damaged.
+"""
+_OWN_OPTIONS = ("container", "sdr", "chunk_seconds", "workers", "cluster", "dry_run")
+
+
+@click.command(epilog=_EXAMPLES)
+@click.argument("sources", nargs=-1, required=True, type=flags.PATH)
+@click.argument("out_dir", type=flags.PATH)
+@click.option("--container", type=click.Choice(choices.CONTAINERS), help="[default: mp4, or the codec's usual one]")
+@click.option("--sdr", type=click.Choice(choices.SDR_ACTIONS), help="For files that are SDR already.  [default: copy]")
+@click.option(
+    "--chunk-seconds",
+    type=float,
+    default=choices.CHUNK_SECONDS,
+    metavar="N",
+    help=f"The length of a long file's pieces; 0 is one piece.  [default: {choices.CHUNK_SECONDS}]",
+)
+@click.option("--workers", type=int, metavar="N", help="On this machine.  [default: one a card, or for four cores]")
+@click.option("--cluster", metavar="ADDRESS", help="A Dask scheduler, whose workers do the work.")
+@click.option("--dry-run", is_flag=True, help="Show the plan, and write nothing.")
+@flags.conversion
+@click.option("-y", "--overwrite", is_flag=True, help="Replace files in OUT_DIR that this batch did not write.")
+@flags.as_json
+@flags.progress
+def batch(sources: list[Path], out_dir: Path, as_json: bool, report: str | None, **given: Any) -> int:
+    """Convert files and folders into OUT_DIR, keeping their tree, names and dates."""
+    from gputm.farm.batch import Batch
+    from gputm.farm.entries import totals
+    from gputm.farm.options import BatchOptions
+    from gputm.pipeline.options import ConvertOptions
+
+    own = {name: given.pop(name) for name in _OWN_OPTIONS}
+    options, started = BatchOptions(conversion=ConvertOptions(**given), **own), time.perf_counter()
+    listener = _Listener(as_json_lines=bool(report))
+    try:
+        entries = Batch(sources, out_dir, options, listener).run()
+    finally:
+        listener.close()
+    summary = totals(entries) | {"dry_run": options.dry_run, "seconds": round(time.perf_counter() - started, 3)}
+    if report:
+        print_json({"event": "done", **summary}, to_stderr=True)
+    if as_json:
+        print_json(summary | {"files": list(map(asdict, entries))})
+    else:
+        for line in _lines(entries, summary):
+            click.echo(printable(line))
+    return FAILED if summary["failed"] else DAMAGED if summary["damaged"] else 0
+
+
+def _lines(entries: list["Entry"], summary: dict[str, Any]) -> list[str]:
+    lines = []
+    for entry in entries:
+        if entry.status == "failed" or entry.damage:
+            lines.append(
+                f"{'damaged' if entry.damage else 'failed':10}{entry.source}: {entry.reason or ' '.join(entry.damage)}"
+            )
+        elif summary["dry_run"]:
+            verb = {"converted": "convert", "copied": "copy", "skipped": "skip"}.get(entry.status, entry.status)
+            outcome = f": {entry.reason}" if entry.reason else f" -> {entry.destination}"
+            lines.append(f"{verb:10}{entry.source}{outcome}" + f" in {entry.chunks} chunks" * (entry.chunks > 1))
+    reasons = Counter(entry.reason for entry in entries if entry.status == "skipped")
+    lines += [f"Skipped {count} because {reason}." for reason, count in reasons.items()]
+    counts = "{converted} converted, {copied} copied, {unchanged} unchanged, {skipped} skipped, {failed} failed".format(
+        **summary
+    )
+    ending = "Nothing was written" if summary["dry_run"] else f"{summary['seconds']:.1f} s"
+    return [*lines, f"{'The plan: ' * summary['dry_run']}{counts}. Chunks: {summary['chunks']}. {ending}."]
+
+
+class _Listener:
+    """A notice that many files share is shown once, for the first. --json has them all."""
+
+    def __init__(self, as_json_lines: bool) -> None:
+        self._as_json_lines, self._said, self._ended = as_json_lines, set[str](), 0
+        self._bar: Any = None
+        self._share = 0.0
+        if as_json_lines:
+            use_json_lines()
+
+    def notice(self, message: str) -> None:
+        say(message, "notice")
+
+    def progress(self, done_seconds: float, all_seconds: float) -> None:
+        self._share = min(done_seconds / (all_seconds or 1), 1)
+        if self._as_json_lines:
+            print_json({"event": "progress", "files": self._ended, "share": round(self._share, 4)}, to_stderr=True)
+        elif sys.stderr.isatty():
+            from tqdm import tqdm
+
+            if self._bar is None:
+                self._bar = tqdm(
+                    total=1, bar_format="{l_bar}{bar}| {elapsed}<{remaining}", dynamic_ncols=True, leave=False
+                )
+            self._bar.update(self._share - self._bar.n)
+
+    def ended(self, entry: "Entry") -> None:
+        self._ended += 1
+        if self._as_json_lines:
+            print_json({"event": "file", **asdict(entry)}, to_stderr=True)
+            return
+        for notice in entry.notices:
+            if notice not in self._said:
+                self._said.add(notice)
+                say(f"{entry.source.name}: {notice}", "notice")
+        if entry.status == "failed" or not sys.stderr.isatty():
+            say(f"{self._share:4.0%} {entry.status} {entry.source}")
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,62 @@
+"""Finds the files of a batch, and where each belongs in the mirrored tree."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from gputm.errors import UsageError
+from gputm.media.opening import reason
+from gputm.media.stills import names
+
+_VIDEOS = """
+    .mp4 .m4v .mov .qt .mkv .webm .ts .m2ts .mts .m2t .mpg .mpeg .vob .mxf .avi .wmv .flv .3gp .3g2 .ogv .nut .y4m
+    .hevc .h265 .265 .h264 .264 .ivf .dv
+"""
+STILLS = (*names.READ, ".avif")
+# Photographs that gputm does not convert. A phone's folder is not whole without them.
+ONLY_COPIED = (".heic", ".heif", ".dng", ".gif", ".jxl")
+_MEDIA = {*_VIDEOS.split(), *STILLS, *ONLY_COPIED}
+
+
+@dataclass(frozen=True, slots=True)
+class Found:
+    source: Path  # absolute
+    relative: Path
+    left_out: str = ""  # why it is no media
+    failure: str = ""
+
+
+def find_files(sources: Sequence[Path], out_dir: Path) -> list[Found]:
+    """One folder is mirrored into `out_dir` itself, and several each under their own name."""
+    found: dict[Path, Found] = {}
+    roots = [Path(os.path.abspath(source)) for source in sources]  # noqa: PTH100 - a link keeps its own name
+    folders = {root for root in roots if root.is_dir()}
+    for root in roots:
+        if root.resolve() == out_dir:
+            raise UsageError(f"{root} is both a source and OUT_DIR. Write into another folder.")
+        files = (
+            _walk(root, Path(root.name if len(folders) > 1 else ""), out_dir)
+            if root in folders
+            else [Found(root, Path(root.name))]
+        )
+        for each in files:
+            found.setdefault(each.source, each)
+    return list(found.values())
+
+
+def _walk(folder: Path, relative: Path, out_dir: Path, is_hidden: bool = False) -> Iterator[Found]:
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        yield Found(folder, relative, failure=f"Cannot read {folder}: {reason(error)}. Check its permissions.")
+        return
+    for path in paths:
+        own, hidden = relative / path.name, is_hidden or path.name.startswith(".")
+        if not os.path.isdir(path):  # noqa: PTH112 - it never raises
+            is_media = path.suffix.lower() in _MEDIA
+            yield Found(path, own, "it is hidden" if hidden else "" if is_media else "it is not a video or a picture")
+        elif path.is_symlink():
+            yield Found(path, own, "it is a link to a folder")
+        elif path.resolve() != out_dir:
+            yield from _walk(path, own, out_dir, hidden)

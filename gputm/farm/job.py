@@ -1,0 +1,98 @@
+"""Takes one file from its survey to its place in OUT_DIR."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from gputm.errors import Error
+from gputm.farm import chunks, tasks
+from gputm.farm.entries import Entry
+from gputm.farm.feeding import Step
+from gputm.farm.state import Record, State
+from gputm.farm.tasks import Done, Survey
+from gputm.media import chunk_file, output_file
+from gputm.pipeline.options import ConvertOptions
+
+
+class Job:
+    def __init__(self, entry: Entry, survey: Survey, record: Record, state: State, options: ConvertOptions) -> None:
+        self.entry, self.survey, self._record, self._state, self._options = entry, survey, record, state, options
+        self.pieces = survey.chunking.count if survey.chunking else 1
+        self._chunks_left = 0
+
+    def steps(self, advance: Callable[[float], None], end: Callable[[Entry], None]) -> Iterator[Step]:
+        """`advance` hears of each share of the file that is done, and `end` of the outcome."""
+        self._advance, self._end = advance, end
+        source, chunking = self.entry.source, self.survey.chunking
+        try:
+            self._state.write(self._record)
+            self._folder = self._state.work_folder(self._record, chunking and chunking.making())
+        except Error as error:
+            self._fail(error)
+            return
+        self._made = self._folder / f"whole{self.survey.suffix}"
+        if self.survey.action == "copy":
+            yield Step(tasks.copy, (source, self._made), self._finish)
+        elif not chunking:
+            yield Step(tasks.convert, (source, self._made, self._options), self._finish)
+        else:
+            missing = [
+                each for each in range(self.pieces) if not chunk_file.read_index(chunks.path_of(self._folder, each))
+            ]
+            self._chunks_left = len(missing)
+            advance(1 - len(missing) / self.pieces)
+            yield from self._join_if_ready()
+            for number in missing:
+                if self.entry.status != "failed":
+                    yield Step(
+                        tasks.encode_chunk, (source, self._folder, self._options, chunking, number), self._chunk_done
+                    )
+
+    def _chunk_done(self, done: Done | Error) -> list[Step]:
+        if isinstance(done, Error):
+            self._fail(done)
+            return []
+        self._chunks_left, self.entry.chunks = self._chunks_left - 1, self.entry.chunks + 1
+        self._advance(1 / self.pieces)
+        return self._join_if_ready()
+
+    def _join_if_ready(self) -> list[Step]:
+        arguments = self.entry.source, self._folder, self._made, self._options, self.survey.chunking
+        return [] if self._chunks_left else [Step(tasks.join, arguments, self._finish)]
+
+    def _finish(self, done: Done | Error) -> None:
+        entry = self.entry
+        if not self.survey.chunking:
+            self._advance(1)
+        try:
+            if isinstance(done, Error):
+                raise done
+            self._put_in_place()
+            self._state.write(replace(self._record, done=True, damage=done.damage))
+        except Error as error:
+            self._fail(error)
+            return
+        self._state.clear_work(self._record)
+        entry.status = "copied" if self.survey.action == "copy" else "converted"
+        entry.chunks += self.survey.action == "convert" and not self.survey.chunking
+        entry.notices, entry.damage = list(dict.fromkeys(entry.notices + done.notices)), done.damage
+        self._end(entry)
+
+    def _put_in_place(self) -> None:
+        destination = self.entry.destination
+        assert isinstance(destination, Path)
+        try:
+            os.utime(self._made, ns=(self._record.modified_ns,) * 2)
+            destination.parent.mkdir(parents=True, exist_ok=True)
+            self._made.replace(destination)
+        except OSError as error:
+            raise output_file.cannot_write(destination, error) from None
+
+    def _fail(self, error: Error) -> None:
+        """Chunks stay for the next run."""
+        if self.entry.status != "failed":
+            self.entry.fail(error)
+            if not self.survey.chunking:
+                self._state.clear_work(self._record)
+            self._end(self.entry)

@@ -1,0 +1,27 @@
+"""Gives every input an output of its own."""
+
+import unicodedata
+from collections.abc import Iterable
+from itertools import count
+from pathlib import Path
+
+
+class Names:
+    """Names that differ only in case or in Unicode form are one name, as they are on many disks."""
+
+    def __init__(self, taken: Iterable[Path]) -> None:
+        self._taken = set(map(_folded, taken))
+
+    def take(self, wanted: Path, source_suffix: str) -> Path:
+        """clip.mp4, or else clip-mov.mp4, clip-mov-2.mp4 and so on."""
+        marked = f"{wanted.stem}-{source_suffix.lstrip('.').lower() or 'file'}"
+        others = (wanted.with_stem(marked if number == 1 else f"{marked}-{number}") for number in count(1))
+        name = wanted
+        while _folded(name) in self._taken:
+            name = next(others)
+        self._taken.add(_folded(name))
+        return name
+
+
+def _folded(path: Path) -> str:
+    return unicodedata.normalize("NFC", str(path)).casefold()

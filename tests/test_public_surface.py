@@ -1,0 +1,140 @@
+"""What programs may rely on. Names may be added here, and none may be removed or changed."""
+
+import inspect
+import json
+
+import click
+import pytest
+from support.clips import gputm_command
+
+import gputm
+from gputm.cli.main import gputm as commands
+from gputm.operators.registry import OPERATORS
+
+CONTROLS = "brightness shadows detail saturation sharpen smoothing exposure temporal approximate enhance"
+LOOK = f"look operator curve parameter {CONTROLS}"
+INPUT = "input-transfer input-primaries input-range input-matrix"
+READING = f"{INPUT} video deinterlace"
+CAPTURE = "fps capture-size capture-format black-level significant-bits bayer white-balance"
+ENGINE = "backend device threads"
+CONVERSION = f"""{LOOK} {READING} {CAPTURE} {ENGINE}
+    format codec profile bit-depth crf preset bitrate max-bitrate keyint encoder encoder-option
+    size start duration frames max-fps audio subtitles audio-codec stereo strip-metadata"""
+PREVIEW = f"{LOOK} {READING} {CAPTURE} {ENGINE} port host no-browser size record crf preset overwrite"
+FLAGS = {
+    "convert": f"{CONVERSION} overwrite json progress",
+    "batch": f"{CONVERSION} container sdr chunk-seconds workers cluster dry-run overwrite json progress",
+    "info": f"{CONVERSION} json",
+    "preview": PREVIEW,
+    "compare": f"look operator {CONTROLS} {READING} {ENGINE} start size overwrite",
+    "look": f"{LOOK} overwrite",
+    "fit": f"{READING} plot overwrite json",
+    "lut": f"{LOOK} {READING} from start points overwrite",
+    "bench": f"{ENGINE} size operator approximate streams frames rounds plot against overwrite json",
+    "demo": f"{ENGINE} overwrite",
+    "doctor": "device json",
+    "devices": "json",
+    "operators": "json",
+}
+KEYWORD_OF_FLAG = {"parameter": "parameters", "encoder-option": "encoder_options", "no-browser": "browser"}
+RESULT = "destination backend encoder width height frames dropped seconds fps notices damage"
+PARAMETERS = {
+    "multicurve": "white_nits noise_codes",
+    "multicurve-paper": "block_px equation bilateral frames sigma_d sigma_f",
+    "duan": "alpha beta gamma",
+    "log": "s",
+    "log-rgb": "",
+    "exponential": "s",
+    "exponential-rgb": "",
+    "reinhard": "key white s",
+    "reinhard-local": "key phi threshold s",
+    "icam": "adaptation surround least_exponent clipped_percent",
+    "bt2390": "peak_nits white_nits",
+    "bt2446a": "peak_nits",
+    "hable": "peak_nits white_nits",
+    "mobius": "peak_nits white_nits knee",
+    "clip": "white_nits",
+}
+
+
+def names(text):
+    return set(text.split())
+
+
+def test_commands_and_flags():
+    found = {
+        name: {each.opts[-1][2:] for each in command.params if isinstance(each, click.Option)}
+        for name, command in commands.commands.items()
+    }
+    assert found == {name: names(flags) for name, flags in FLAGS.items()}
+
+
+def test_operators_and_parameters():
+    found = {name: {each.name for each in operator.parameters} for name, operator in OPERATORS.items()}
+    assert found == {name: names(parameters) for name, parameters in PARAMETERS.items()}
+
+
+@pytest.mark.parametrize(
+    ("name", "positional", "flags"),
+    [
+        ("convert", ["source", "destination"], f"{CONVERSION} overwrite progress"),
+        ("preview", ["source"], PREVIEW),
+        ("ToneMapper", [], f"{LOOK} {INPUT} {ENGINE}"),
+        ("Result", [], RESULT),
+    ],
+)
+def test_python_keywords_are_the_flags(name, positional, flags):
+    parameters = inspect.signature(getattr(gputm, name)).parameters.values()
+    assert [each.name for each in parameters if each.kind != each.KEYWORD_ONLY] == positional
+    keywords = {each.name for each in parameters if each.kind == each.KEYWORD_ONLY}
+    assert keywords == {KEYWORD_OF_FLAG.get(flag, flag.replace("-", "_")) for flag in names(flags)}
+
+
+def test_python_names():
+    assert set(gputm.__all__) == names("Error Result ToneMapper UsageError __version__ convert preview")
+    assert {name for name in vars(gputm.ToneMapper) if not name.startswith("_")} == {"backend", "map"}
+    assert list(inspect.signature(gputm.ToneMapper.map).parameters) == ["self", "frames", "fps"]
+
+
+def keys_of(value, prefix=""):
+    if isinstance(value, list):
+        return set().union(*(keys_of(each, prefix) for each in value))
+    if not isinstance(value, dict) or prefix in ("output.encoder_options.", "versions."):
+        return set()
+    return {prefix + key for key in value}.union(*(keys_of(each, f"{prefix}{key}.") for key, each in value.items()))
+
+
+def within(parent, text):
+    return f"{parent} " + " ".join(f"{parent}.{name}" for name in text.split())
+
+
+VIDEO = "width height pixel_aspect orientation fps pixel_format transfer primaries matrix range hdr_metadata"
+JSON_KEYS = {
+    "convert clip.mp4 out.mp4": [RESULT],
+    "batch clip.mp4 out --dry-run": [
+        "converted copied unchanged skipped failed damaged chunks dry_run seconds",
+        within("files", "source destination status reason chunks notices damage"),
+    ],
+    "fit clip.mp4 out.mp4 curve.json": [
+        "destination plot frames rmse_percent unsmoothed_rmse_percent rgb_rmse_percent notices"
+    ],
+    "info clip.mp4": [
+        "source container duration chapters notices",
+        within("video", VIDEO),
+        within("output", "container width height encoder encoder_options pixel_format"),
+        within("tracks", "index kind codec language action summary"),
+    ],
+    "operators": [
+        within("operators", "name kind summary source"),
+        within("operators.parameters", "name default low high help whole"),
+    ],
+    "doctor": ["backend platform threads versions", within("checks", "name ok detail advice")],
+}
+
+
+def test_json_keys(clip, tmp_path):
+    (tmp_path / "clip.mp4").write_bytes(clip.read_bytes())
+    for command, keys in JSON_KEYS.items():
+        assert keys_of(json.loads(gputm_command(*command.split(), "--json", cwd=tmp_path).stdout)) == names(
+            " ".join(keys)
+        )
