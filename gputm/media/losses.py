@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -25,7 +26,7 @@ class Watch:
 
     def over(self, packets: Iterator[TrackPacket], from_start: bool) -> Iterator[TrackPacket]:
         if self._kind in ("mpegts", "mpeg"):
-            packets = self._broadcast(packets)
+            packets = self._broadcast(self._out_of_sync(packets) if self._kind == "mpegts" else packets)
         else:
             packets = self._flagged(self._resynchronised(packets) if self._kind in _MOST_OVERHEAD_BYTES else packets)
         return self._to_the_end(packets, from_start)
@@ -74,6 +75,22 @@ class Watch:
                 video_end, has_skipped = max(video_end or 0, item.ticks + item.duration_ticks), False
             yield item
 
+    def _out_of_sync(self, packets: Iterator[TrackPacket]) -> Iterator[TrackPacket]:
+        """The packet counter has four bits, so FFmpeg misses one hole in sixteen. A gap in time over rubbish is one."""
+        before: TrackPacket | None = None
+        for item in packets:
+            packet = item.packet
+            if self._is_video(item) and packet.pos is not None and packet.dts is not None:
+                if before and _is_after_gap(before.packet, packet) and not self._is_in_sync(before.packet, packet):
+                    self._damage.video.append(before.ticks)
+                before = item
+            yield item
+
+    def _is_in_sync(self, first: "av.Packet[Any]", last: "av.Packet[Any]") -> bool:
+        if self._kind != "mpegts" or first.pos is None or last.pos is None:
+            return True
+        return truncation.is_in_sync(self._path, first.pos, last.pos)
+
     def _broadcast(self, packets: Iterator[TrackPacket]) -> Iterator[TrackPacket]:
         recent: deque[TrackPacket] = deque(maxlen=_JOIN_PACKETS + 1)
         spans: dict[int, tuple[int, int]] = {}  # each track's first byte and last
@@ -95,11 +112,11 @@ class Watch:
 
     def _is_join(self, items: list[TrackPacket]) -> bool:
         """Joining two recordings breaks the packet counter too. But then a key frame follows, and no rubbish."""
-        for before, item in pairwise(each.packet for each in items):
-            if not item.is_keyframe and (item.dts or 0) - (before.dts or 0) > 2 * (item.duration or 0) > 0:
-                return False
-        first, last = items[0].packet.pos, items[-1].packet.pos
-        is_clean = (
-            self._kind != "mpegts" or first is None or last is None or truncation.is_in_sync(self._path, first, last)
-        )
-        return is_clean and any(item.packet.is_keyframe for item in items[1:])
+        packets = [item.packet for item in items]
+        if any(_is_after_gap(before, packet) and not packet.is_keyframe for before, packet in pairwise(packets)):
+            return False
+        return self._is_in_sync(packets[0], packets[-1]) and any(packet.is_keyframe for packet in packets[1:])
+
+
+def _is_after_gap(before: "av.Packet[Any]", packet: "av.Packet[Any]") -> bool:
+    return (packet.dts or 0) - (before.dts or 0) > 2 * (packet.duration or 0) > 0

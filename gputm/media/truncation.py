@@ -38,7 +38,8 @@ def is_in_sync(path: Path, first_byte: int, last_byte: int) -> bool:
     with path.open("rb") as file:
         file.seek(first_byte)
         data = file.read(min(max(last_byte - first_byte, 0), 1 << 24))
-    return any(set(data[start::step]) <= {_TRANSPORT_SYNC} for step in _TRANSPORT_PACKET_BYTES for start in (0, 4))
+    # FFmpeg's positions count a longer packet's extra bytes as coming before its sync byte.
+    return any(set(data[step - 188 :: step]) <= {_TRANSPORT_SYNC} for step in _TRANSPORT_PACKET_BYTES)
 
 
 def _has_broken_fragment(file: BinaryIO, size: int) -> bool:

@@ -67,8 +67,7 @@ def long_clip(tmp_path_factory):
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_leaves_nothing(long_clip, tmp_path, sent):
     command = [*GPUTM, "convert", long_clip, tmp_path / "out.mp4", "--backend", "reference"]
-    restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731 - a background shell ignores it
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=restore) as job:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=clips.heed_interrupts) as job:
         while job.poll() is None and not list(tmp_path.iterdir()):
             time.sleep(0.02)
         time.sleep(0.2)

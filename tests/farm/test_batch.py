@@ -134,7 +134,12 @@ CHUNKED = "--codec", "ffv1", "--chunk-seconds", 1, "--backend", "cpu"
 def test_a_kill_loses_only_the_chunks_in_flight(long_clip, tmp_path, victim):
     source, whole = long_clip
     arguments = "batch", source, tmp_path, *CHUNKED, "--workers", 2
-    running = psutil.Popen([*clips.GPUTM, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    running = psutil.Popen(
+        [*clips.GPUTM, *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        preexec_fn=clips.heed_interrupts,
+    )
     wait_for(lambda: len(list(tmp_path.glob(".gputm/work/*/*.chunk"))) >= 3)
     workers = [child for child in running.children() if "spawn_main" in " ".join(child.cmdline())]
     (workers[0] if victim == "worker" else running).send_signal(

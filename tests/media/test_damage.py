@@ -53,6 +53,28 @@ def test_the_video_goes_on_after_a_hole(whole, tmp_path, name, filler):
     assert clips.read_frames(result.destination)[-1].time == pytest.approx(95 / 24, abs=0.05)
 
 
+def padded(data, packet_bytes):
+    """With the time stamps of a Blu-ray, or the error correction of DVB."""
+    packets, extra = (data[at : at + 188] for at in range(0, len(data), 188)), bytes(packet_bytes - 188)
+    return b"".join(extra + each if packet_bytes == 192 else each + extra for each in packets)
+
+
+@pytest.mark.parametrize("packet_bytes", [188, 192, 204])
+def test_a_hole_that_leaves_the_packet_counter_right_is_found_and_a_pause_is_none(whole, tmp_path, packet_bytes):
+    data = bytearray(whole("ts"))
+    video = [at for at in range(0, len(data), 188) if data[at + 1] & 0x1F == 1 and data[at + 2] == 0]
+    first = len(video) * 2 // 5
+    for at in video[first : first + 80]:
+        data[at : at + 188] = bytes(188)
+    result = converted(tmp_path, "ts", padded(data, packet_bytes))
+    assert result.frames < 96 and " at 1." in result.damage[0]
+
+    (tmp_path / "whole.ts").write_bytes(whole("ts"))
+    pause = ["-an", "-c", "copy", "-bsf:v", r"setts=pts=PTS+gte(N\,36)/TB:dts=DTS+gte(N\,36)/TB"]
+    clips.ffmpeg("-i", tmp_path / "whole.ts", *pause, tmp_path / "paused.ts")
+    assert converted(tmp_path, "ts", padded((tmp_path / "paused.ts").read_bytes(), packet_bytes)).damage == ()
+
+
 def test_damage_has_a_status_of_its_own(whole, tmp_path):
     (tmp_path / "in.mp4").write_bytes(whole("mp4")[:-20_000])
     done = clips.gputm_command("convert", tmp_path / "in.mp4", tmp_path / "out.mp4", "--json")

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 from fractions import Fraction
@@ -168,6 +169,11 @@ def ffprobe(path, *arguments):
 
 
 GPUTM = [sys.executable, "-m", "gputm"]
+
+
+def heed_interrupts():
+    """For a child process. A shell's background job ignores Ctrl-C, and so would its children."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def gputm_command(*arguments, **options):
