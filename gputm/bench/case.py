@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,9 @@ import numpy as np
 from gputm.backends.base import Backend
 from gputm.bench import peers
 from gputm.bench.material import Material
-from gputm.bench.measure import Measure, intervals, watching_memory
+from gputm.bench.measure import ON_CARD, Measure, intervals, watching_memory
 from gputm.media import plain
-from gputm.picture import SDR_420
+from gputm.picture import SDR_420, Format, Picture
 from gputm.pipeline.conversion import convert_file
 from gputm.pipeline.mapper import Mapper, map_pictures
 from gputm.pipeline.options import ConvertOptions
@@ -24,11 +25,16 @@ from gputm.pipeline.stages import Stage
 
 _HOST_STAGES = ("analyse", "curves", "apply")
 _SOFTWARE_VULKAN_FRAMES = 12
+_NV12_ON_CARD = replace(SDR_420, layout=replace(SDR_420.layout, interleaved=2), on_device=True)
 
 
 def _limiting_stage(seconds: dict[str, float]) -> str:
-    """The mapper's three stages take turns, so they count together, under the name of the longest."""
-    apart = {name: each for name, each in seconds.items() if name not in _HOST_STAGES}
+    """The mapper's three stages take turns, so they count together, under the name of the longest.
+
+    Where NVDEC works, a conversion neither decodes in software nor uploads.
+    """
+    left_out = (*_HOST_STAGES, "decode", "upload") if "nvdec" in seconds else _HOST_STAGES
+    apart = {name: each for name, each in seconds.items() if name not in left_out}
     apart[max(_HOST_STAGES, key=seconds.__getitem__)] = sum(seconds[name] for name in _HOST_STAGES)
     return max(apart, key=apart.__getitem__)
 
@@ -59,14 +65,18 @@ class Case:
 
     def run(self, rounds: int) -> dict[str, Any]:
         self._measure("stage", "decode")  # the table keeps this order
+        self._nvdec()
         self._stage_memory()
         self._measure("stage", "encode", f"libx264 {peers.PRESET}")
         with watching_memory(self._measure("mapper", "gputm")):
             for backend in self._backends:  # warm up: compile, and fill the pools
-                self._map(backend, 3)
+                self._map(backend, self._material.pictures[:3], SDR_420)
         for _ in range(rounds):
             self._stages()
-            self._in_streams("mapper", "gputm", lambda stream: self._map(self._backends[stream], self._count))
+            self._mapping("gputm", self._material.pictures, SDR_420)
+            if (gpu := self._backends[0].gpu) and not self._look.entry.picture:
+                on_card = [gpu.admit(picture).finished() for picture in self._material.pictures]
+                self._mapping(ON_CARD, on_card, _NV12_ON_CARD, "no upload or download, as between NVDEC and NVENC")
             self._in_streams("mapper", "copy", self._copy, "the limit, on one thread")
             self._peers("mapper", peers.filter_seconds)
             self._in_streams("end-to-end", "gputm", self._convert)
@@ -112,10 +122,13 @@ class Case:
                 except subprocess.CalledProcessError:
                     measure.note = "missing: it fails on this input"
 
-    def _map(self, backend: Backend, count: int) -> list[float]:
-        return intervals(
-            each.finished() for each in map_pictures(backend, self._material.pictures[:count], self._look, SDR_420)
-        )
+    def _mapping(self, name: str, pictures: list[Picture], output: Format, note: str = "") -> None:
+        self._in_streams("mapper", name, lambda stream: self._map(self._backends[stream], pictures, output), note)
+
+    def _map(self, backend: Backend, pictures: list[Picture], output: Format) -> list[float]:
+        """As in a conversion, a card may work on one frame while the host prepares the next."""
+        mapped = map_pictures(backend, pictures, self._look, output)
+        return intervals(each.finished() for each, _ in pairwise(chain(mapped, pictures[:1])))
 
     def _copy(self, stream: int) -> list[float]:
         targets = self._copies[stream]
@@ -160,11 +173,20 @@ class Case:
             for picture in pictures[:3]:
                 backend.apply(picture, look.metering, *curves, SDR_420).finished()
 
+    def _nvdec(self) -> None:
+        """The first frame's time is left out, since it is the decoder's start-up."""
+        if gpu := self._backends[0].gpu:
+            with gpu.current():
+                seconds = intervals(plain.decode_on_card(self._material.file, self._count, gpu.device))[1:]
+            if seconds:
+                self._measure("stage", "nvdec", self._backends[0].detail).add(seconds)
+
     def _stages(self) -> None:
         """Each alone, for one stream."""
         material, backend, look = self._material, self._backends[0], self._look
         with watching_memory(decoding := self._measure("stage", "decode")):
             decoding.add(intervals(plain.decode(material.file, self._count, self._threads)))
+        self._nvdec()
 
         mapper = Mapper(backend, look)
         on_host: dict[str, list[float]] = {name: [] for name in _HOST_STAGES}

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import psutil
 
+ON_CARD = "gputm on card"
+
 
 @dataclass(slots=True)
 class Measure:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from gputm.bench.measure import ON_CARD
 from gputm.bench.run import FORMAT, VERSION
 from gputm.drawing import plots, sheet
 from gputm.errors import UsageError
@@ -34,8 +35,8 @@ def table(case: Fields) -> Iterator[str]:
     ours = {row["group"]: row["fps"] for row in case["measures"] if row["name"] == "gputm"}
     for row in case["measures"]:
         cells = "".join(f"{'-':>12}" if row[key] is None else f"{row[key]:12.2f}" for key in _COLUMNS)
-        is_other = row["fps"] and row["group"] in ours and row["name"] != "gputm"
-        is_ours = row["group"] == "stage" or row["name"] == "gputm"
+        is_ours = row["group"] == "stage" or row["name"] in ("gputm", ON_CARD)
+        is_other = row["fps"] and not is_ours
         notes = [f"gputm is {ours[row['group']] / row['fps']:.2f}× this" if is_other else "", row["note"]]
         if (change := row.get("change")) is not None:
             notes.append(

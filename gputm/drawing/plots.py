@@ -79,7 +79,7 @@ def bars(groups: dict[str, list[tuple[str, float]]], unit: str, highlighted: str
         text(canvas, name, left, 16, 0.5, _FAINT)
         for row, (label, value) in enumerate(values, 1):
             right = left + label_px + round((group_px - label_px - value_px - 12) * value / most)
-            colour = _LINE if label == highlighted else _FILL
+            colour = _LINE if label.startswith(highlighted) else _FILL
             cv2.rectangle(canvas, (left + label_px, row * row_px + 3), (right, (row + 1) * row_px - 3), colour, -1)
             text(canvas, label, left, row * row_px + 17)
             text(canvas, f"{value:.0f} {unit}", right + 6, row * row_px + 17)

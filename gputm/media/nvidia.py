@@ -1,5 +1,6 @@
 """NVDEC and NVENC, with frames that stay on the card. They share the CUDA context of the calling thread."""
 
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
@@ -8,8 +9,10 @@ import numpy as np
 from av.codec.hwaccel import HWAccel
 from av.video.frame import CudaContext
 
-from gputm.media import opening
+from gputm.errors import Error
+from gputm.media import frames, opening
 from gputm.media.encoder_settings import EncoderSettings
+from gputm.media.reader import Reader
 
 NVDEC_CODECS = ("h264", "hevc", "av1", "vp9")
 NVENC_CODECS = ("h264", "hevc", "av1")
@@ -28,6 +31,17 @@ def decoder_like(software: av.VideoCodecContext, device: int) -> av.VideoCodecCo
     decoder.extradata = software.extradata
     decoder.thread_count = 1  # each thread would take more of the card's few surfaces
     return decoder
+
+
+def reopened_on_card(software: Reader, device: int) -> Reader | None:
+    """A second reader of the same file, if the card decodes its first frame."""
+    with suppress(Error, av.FFmpegError, ValueError, RuntimeError):
+        reader = software.reopened(lambda decoder: decoder_like(decoder, device))
+        # A PyAV without NVDEC decodes in software, and does not say so.
+        if isinstance(reader.first.frame, av.VideoFrame) and frames.is_on_card(reader.first.frame):
+            return reader
+        reader.close()
+    return None
 
 
 def frame_context(device: int) -> CudaContext:
@@ -72,9 +86,9 @@ def why_no_nvdec(codec: str, device: int) -> str | None:
     black = av.VideoFrame.from_ndarray(np.zeros((*_TRIAL_SIZE, 3), np.uint8))
     try:
         decoder = decoder_like(encoder, device)
-        frames = [
+        decoded = [
             frame for packet in (*encoder.encode(black), *encoder.encode(), None) for frame in decoder.decode(packet)
         ]
     except (av.FFmpegError, RuntimeError, ValueError) as error:
         return opening.reason(error)
-    return None if frames and frames[0].format.name == "cuda" else "it gave no frame"
+    return None if decoded and frames.is_on_card(decoded[0]) else "it gave no frame"

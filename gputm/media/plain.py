@@ -9,15 +9,28 @@ from pathlib import Path
 import av
 from av.video.reformatter import VideoReformatter
 
-from gputm.media import frames
+from gputm.media import frames, nvidia
 from gputm.media.reader import Reader, Reading
 from gputm.picture import Picture
 
 
 def decode(path: Path, count: int, threads: int) -> Iterator[av.VideoFrame]:
     with closing(Reader(path, Reading(threads), lambda _: None)) as reader:
-        decoded = (getattr(item, "frame", None) for item in reader)
-        yield from islice((frame for frame in decoded if isinstance(frame, av.VideoFrame)), count)
+        yield from _first_frames(reader, count)
+
+
+def decode_on_card(path: Path, count: int, device: int) -> Iterator[av.VideoFrame]:
+    """Yields nothing if NVDEC does not take the file."""
+    with closing(Reader(path, Reading(), lambda _: None)) as software:
+        reader = nvidia.reopened_on_card(software, device)
+    if reader:
+        with closing(reader):
+            yield from _first_frames(reader, count)
+
+
+def _first_frames(reader: Reader, count: int) -> Iterator[av.VideoFrame]:
+    decoded = (getattr(item, "frame", None) for item in reader)
+    return islice((frame for frame in decoded if isinstance(frame, av.VideoFrame)), count)
 
 
 def to_8_bits(decoded: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:

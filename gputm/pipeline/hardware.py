@@ -1,13 +1,10 @@
 """Moves each end of a job onto the card where that works, and says so where it does not."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
-import av
-
 from gputm.errors import Error
-from gputm.media import frames, nvidia
+from gputm.media import nvidia
 from gputm.media.encoder import VideoOutput
 from gputm.media.encoder_settings import choose_encoder
 from gputm.media.footage import Footage
@@ -65,7 +62,6 @@ def with_nvenc(video: VideoOutput, device: int, notify: Callable[[str], None]) -
 
 
 def nvdec_reader(plan: Plan, software: Reader, device: int, notify: Callable[[str], None]) -> Reader | None:
-    """A second reader of the same file, if the card decodes its first frame."""
     codec = software.video.codec_context.codec.canonical_name
     if codec not in nvidia.NVDEC_CODECS:
         reason = f"gputm has no NVDEC decoder for {codec}"
@@ -77,13 +73,9 @@ def nvdec_reader(plan: Plan, software: Reader, device: int, notify: Callable[[st
         reason = "the picture must be deinterlaced or cropped"
     elif not software.can_reopen:
         reason = "the input can be read only once"
+    elif reader := nvidia.reopened_on_card(software, device):
+        return reader
     else:
-        with suppress(Error, av.FFmpegError, ValueError, RuntimeError):
-            reader = software.reopened(lambda decoder: nvidia.decoder_like(decoder, device))
-            # A PyAV without NVDEC decodes in software, and does not say so.
-            if isinstance(reader.first.frame, av.VideoFrame) and frames.is_on_card(reader.first.frame):
-                return reader
-            reader.close()
         reason = f"NVDEC does not start for {codec} in {plan.contents.video.pixel_format}"
     notify(f"Decoding in software: {reason}.")
     return None

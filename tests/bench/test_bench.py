@@ -6,6 +6,9 @@ import os
 import cv2
 import pytest
 from support.clips import assert_one_line, gputm_command, need
+from support.cuda import shared_backend
+
+from gputm.media import nvidia
 
 QUICK = ("--frames", 4, "--rounds", 1)
 
@@ -14,14 +17,21 @@ QUICK = ("--frames", 4, "--rounds", 1)
 def test_every_stage_limit_and_peer_is_reported(tmp_path, backend):
     need("ffmpeg")
     done = gputm_command(
-        "bench", "--size", "128x72", "--backend", backend, *QUICK, "--json", "--plot", tmp_path / "p.png"
+        "bench", "--size", "256x144", "--backend", backend, *QUICK, "--json", "--plot", tmp_path / "p.png"
     )
     result = json.loads(done.stdout)
     (case,) = result["cases"]
     rows = {(row["group"], row["name"]): row for row in case["measures"]}
     stages = [name for group, name in rows if group == "stage"]
     on_host = ["decode", "analyse", "curves", "apply", "encode"]
-    assert stages == (on_host if backend == "cpu" else ["decode", "upload", *on_host[1:4], "download", "encode"])
+    if backend == "cpu":
+        assert stages == on_host and ("mapper", "gputm on card") not in rows
+    else:
+        with shared_backend().current():
+            nvdec = ["nvdec"] * (nvidia.why_no_nvdec("hevc", 0) is None)
+        assert stages == ["decode", *nvdec, "upload", *on_host[1:4], "download", "encode"]
+        assert rows["mapper", "gputm on card"]["fps"]
+        stages = [name for name in stages if not (nvdec and name in ("decode", "upload"))]
     in_turn = 1 / sum(1 / rows["stage", name]["fps"] for name in on_host[1:4])
     pace = {name: in_turn if name in on_host[1:4] else rows["stage", name]["fps"] for name in stages}
     assert pace[case["limiting_stage"]] == min(pace.values())

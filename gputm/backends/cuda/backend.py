@@ -4,7 +4,7 @@ import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from threading import get_ident
 from typing import Any
 
@@ -24,8 +24,7 @@ from gputm.grid import Adaptation, CurveGrid, Finish, Histograms, Metering, Mixi
 from gputm.picture import Channel, Format, Gpu, Layout, Picture, from_planes
 
 _KNOTS = len(grid.KNOTS)
-_RUNTIME = cupy.cuda.runtime
-_CUDA_ERRORS = (_RUNTIME.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
+_CUDA_ERRORS = (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
 _OUT_OF_MEMORY = 2
 
 
@@ -40,7 +39,7 @@ class CudaBackend(Backend):
             self._outside_event = cupy.cuda.Event(disable_timing=True)
             self._decoded_event = cupy.cuda.Event(disable_timing=True)
         self._scratch = lru_cache(maxsize=8)(_new_scratch)
-        self._device_tables = lru_cache(maxsize=16)(_TableUploader(self._compute))
+        self._device_tables = lru_cache(maxsize=16)(partial(_upload_tables, self._compute))
         weakref.finalize(self, _release, device, queues, (self._scratch.cache_clear, self._device_tables.cache_clear))
 
     @property
@@ -73,7 +72,7 @@ class CudaBackend(Backend):
                 np.copyto(target, plane)
             memory = cupy.empty(staging.size, np.uint8)
             with self._upload.stage("upload"):
-                _copy(memory, staging, self._upload)
+                self._upload.copy(memory, staging)
             uploaded = self._upload.mark(staging, memory)
         return _carved(memory, picture, Format(layout, picture.colour), *size[1:], uploaded)
 
@@ -95,7 +94,7 @@ class CudaBackend(Backend):
                 self._kernel("count_blocks")(
                     (columns, rows), (64,), (cells, np.int32(cell_rows), np.int32(cell_columns), blocks, summary)
                 )
-                _copy(on_host, summary, self._compute)
+                self._compute.copy(on_host, summary)
             counted = self._compute.mark(picture, source, cells, blocks, summary, on_host)
 
         def histograms() -> Histograms:
@@ -114,7 +113,7 @@ class CudaBackend(Backend):
             neighbours = _opaque(records.neighbours([frame.data.ptr for frame in blocks], now, nearness))
             with self._compute.stage("curves"):
                 self._kernel("blend")((rows * columns,), (3 * _KNOTS,), (neighbours, settings, blended))
-                on_device, staging = _send(np.asarray(table, np.float32), self._compute)
+                on_device, staging = self._compute.send(np.asarray(table, np.float32))
                 self._kernel("adapt_curves")((columns, rows), (3 * _KNOTS,), (blended, settings, on_device, gains))
             self._compute.mark(blocks, blended, gains, on_device, staging)
         return gains
@@ -125,9 +124,8 @@ class CudaBackend(Backend):
         with self.current(), self._compute.stream:
             gains, staging = grid.gains, None
             if isinstance(gains, np.ndarray):
-                gains, staging = _send(np.asarray(gains, np.float32), self._compute)
-            memory = cupy.empty(buffers.picture_bytes(output.layout, *size), np.uint8)
-            result = _carved(memory, picture, output, *size)
+                gains, staging = self._compute.send(np.asarray(gains, np.float32))
+            result, memory = _new_picture(picture, output, *size)
             source = self._source(picture, metering)
             settings = map(_opaque, (records.grid_shape(grid), records.finish(finish), records.encoding(output)))
             with self._compute.stage("apply"):
@@ -143,8 +141,7 @@ class CudaBackend(Backend):
         own = frames[mixing.now]
         size = own.width, own.height
         with self.current(), self._compute.stream:
-            memory = cupy.empty(buffers.picture_bytes(output.layout, *size), np.uint8)
-            result = _carved(memory, own, output, *size)
+            result, memory = _new_picture(own, output, *size)
             settings = (
                 records.mixed_frames(list(map(_channels, frames))),
                 records.mixing(mixing),
@@ -164,8 +161,7 @@ class CudaBackend(Backend):
         layout = replace(picture.layout, interleaved=1)
         top_code = np.float32(2 ** ((layout.bits or 0) + layout.shift_bits) - 1)
         with self.current(), self._compute.stream:
-            memory = cupy.empty(buffers.picture_bytes(layout, width, height), np.uint8)
-            result = _carved(memory, picture, Format(layout, picture.colour), width, height)
+            result, memory = _new_picture(picture, Format(layout, picture.colour), width, height)
             self._compute.after(picture.ready)
             self._kernel("resize", layout)(
                 (_divide_up(width, 128), height, 3), (128,), (_planes(picture), _planes(result), top_code)
@@ -246,7 +242,7 @@ class CudaBackend(Backend):
         on_host = cupyx.empty_pinned(memory.size, np.uint8)
         self._download.after(picture.ready)
         with self._download.stage("download"):
-            _copy(on_host, memory, self._download)
+            self._download.copy(on_host, memory)
         return _carved(on_host, picture, output, picture.width, picture.height, self._download.mark(memory, on_host))
 
     def _kernel(self, name: str, *layouts: Layout) -> Any:
@@ -257,16 +253,11 @@ class CudaBackend(Backend):
         return self._kernels[key]
 
 
-class _TableUploader:
+def _upload_tables(queue: Queue, steps: ToLight) -> Channel:
     """Not a method, so that the cache around it does not keep the back end alive."""
-
-    def __init__(self, queue: Queue) -> None:
-        self._queue = queue
-
-    def __call__(self, steps: ToLight) -> Channel:
-        on_device, staging = _send(records.tables(steps).reshape(1).view(np.uint8), self._queue)
-        self._queue.mark(on_device, staging)
-        return on_device
+    on_device, staging = queue.send(records.tables(steps).reshape(1).view(np.uint8))
+    queue.mark(on_device, staging)
+    return on_device
 
 
 def _new_scratch(_thread: int, _purpose: str, size_bytes: int) -> Channel:
@@ -294,21 +285,10 @@ def _divide_up(x: int, by: int) -> int:
     return -(-x // by)
 
 
-def _copy(target: Channel, source: Channel, queue: Queue) -> None:
-    """Between contiguous device and pinned arrays."""
-    if isinstance(source, np.ndarray):
-        ends, direction = (target.data.ptr, source.ctypes.data), _RUNTIME.memcpyHostToDevice
-    else:
-        ends, direction = (target.ctypes.data, source.data.ptr), _RUNTIME.memcpyDeviceToHost
-    _RUNTIME.memcpyAsync(*ends, source.nbytes, direction, queue.stream.ptr)
-
-
-def _send(values: Channel, queue: Queue) -> tuple[Channel, Channel]:
-    """A device copy of a small array, and the pinned copy that must live until it is made."""
-    staging, on_device = cupyx.empty_pinned(values.shape, values.dtype), cupy.empty(values.shape, values.dtype)
-    staging[...] = values
-    _copy(on_device, staging, queue)
-    return on_device, staging
+def _new_picture(like: Picture, format: Format, width: int, height: int) -> tuple[Picture, Channel]:
+    """On the card, with the memory that its planes are carved from."""
+    memory = cupy.empty(buffers.picture_bytes(format.layout, width, height), np.uint8)
+    return _carved(memory, like, format, width, height), memory
 
 
 def _carved(memory: Channel, like: Picture, format: Format, width: int, height: int, ready: Any = None) -> Picture:

@@ -7,6 +7,12 @@ from contextlib import contextmanager
 from typing import Any
 
 import cupy
+import cupyx
+import numpy as np
+
+from gputm.picture import Channel
+
+_RUNTIME = cupy.cuda.runtime
 
 
 class Queue:
@@ -29,6 +35,21 @@ class Queue:
     def after(self, event: Any) -> None:
         if event is not None:
             self.stream.wait_event(event)
+
+    def copy(self, target: Channel, source: Channel) -> None:
+        """Between contiguous device and pinned arrays."""
+        if isinstance(source, np.ndarray):
+            ends, direction = (target.data.ptr, source.ctypes.data), _RUNTIME.memcpyHostToDevice
+        else:
+            ends, direction = (target.ctypes.data, source.data.ptr), _RUNTIME.memcpyDeviceToHost
+        _RUNTIME.memcpyAsync(*ends, source.nbytes, direction, self.stream.ptr)
+
+    def send(self, values: Channel) -> tuple[Channel, Channel]:
+        """A device copy of a small array, and the pinned copy that must live until it is made."""
+        staging, on_device = cupyx.empty_pinned(values.shape, values.dtype), cupy.empty(values.shape, values.dtype)
+        staging[...] = values
+        self.copy(on_device, staging)
+        return on_device, staging
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
