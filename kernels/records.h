@@ -27,14 +27,14 @@ constexpr int kMostNeighbours = 96;  // frames that a block is blended over
 constexpr int kMostMixedFrames = 15;
 constexpr int kBlendedValues = 3 * kKnots;
 constexpr int kBlurReachBlocks = 3;
-constexpr int kRootTerms = 7;
+constexpr int kPqTerms = 7, kHlgTerms = 5;
 constexpr int kTransferSteps = 1024;
 constexpr int kMostPieces = 8;
 constexpr int kCrossTerms = 7;
 constexpr int kMostCrossOrder = 3;
 
 enum SampleType { kByte, kWord, kFloat };
-enum Transfer { kLinear, kRootPolynomial, kTabulated };
+enum Transfer { kLinear, kPq, kHlg, kTabulated };
 enum DisplayCurve { kGamma24, kSrgb };
 
 struct Channel {
@@ -62,8 +62,7 @@ struct Decoding {
     int reshaped;
     float to_signal[3][4];
     int transfer;
-    float root_knee;
-    float root[kRootTerms];
+    float root[kPqTerms];
     float ootf_weights[3];
     float ootf_exponent;
     float to_bt709[3][3];

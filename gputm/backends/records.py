@@ -16,14 +16,15 @@ Record = NDArray[np.void]
 
 SUMMARY_SIZE = len(grid.BINS) + grid.ZONES**2 * len(grid.KNOTS)
 
-_ROOT_TERMS = 7  # with six, colours at the edge of the gamut miss the oracle by two codes
 _TRANSFER_STEPS = 1024
-_LINEAR, _ROOT_POLYNOMIAL, _TABULATED = range(3)
+_TRANSFERS, _TABULATED = {"linear": 0, "pq": 1, "hlg": 2}, 3
 _SAMPLE_TYPES = ("uint8", "uint16", "float32")
 _DISPLAY_CURVES = {"sdr": 0, "srgb": 1}
 
-# The signal up to which the polynomial is constant: HLG is exactly a square there, and PQ nearly.
-_ROOT_KNEES = {"pq": 0.04, "hlg": 0.5}
+# A polynomial's terms, and the signal up to which it is constant, since HLG is exactly a square there.
+# With one term fewer, colours at the edge of the gamut miss the oracle by two codes.
+_POLYNOMIALS = {"pq": (7, 0.0), "hlg": (5, 0.5)}
+_MOST_TERMS = 7
 
 SAMPLING = np.dtype([("shift_x", "i4"), ("shift_y", "i4"), ("offset_x", "f4"), ("offset_y", "f4")])
 CHANNEL = np.dtype([("address", "u8"), ("pitch_bytes", "i4"), ("step", "i4")])
@@ -42,8 +43,7 @@ DECODING = np.dtype(
         ("reshaped", "i4"),
         ("to_signal", "f4", (3, 4)),
         ("transfer", "i4"),
-        ("root_knee", "f4"),
-        ("root", "f4", _ROOT_TERMS),
+        ("root", "f4", _MOST_TERMS),
         ("ootf_weights", "f4", 3),
         ("ootf_exponent", "f4"),
         ("to_bt709", "f4", (3, 3)),
@@ -93,29 +93,24 @@ def _record(dtype: np.dtype[np.void], *values: Any) -> Record:
 
 @cache
 def _root_polynomial(transfer: str) -> Floats:
-    """The fit of (light / signal²)^¼ with the least worst relative error. Errors far below one nit count less."""
+    """The fit of √light / signal with the least relative error. Errors far below one nit count less."""
+    count, knee = _POLYNOMIALS[transfer]
     signal = np.linspace(0.002, 1, 250)
     light = TO_LINEAR[transfer](signal)
     visibility = np.sqrt(light / (light + 1e-4 * light[-1]))
-    powers = np.vander(np.maximum(signal, _ROOT_KNEES[transfer]), _ROOT_TERMS, increasing=True)
-    design = powers * (visibility / (light / signal**2) ** 0.25)[:, None]
-    weights = np.ones_like(signal)
-    for _ in range(4):  # Lawson's iteration
-        terms = np.linalg.lstsq(design * weights[:, None], visibility * weights)[0]
-        weights *= np.sqrt(np.abs(design @ terms - visibility) + 1e-6)
-    return terms
+    powers = np.vander(np.maximum(signal, knee), count, increasing=True)
+    terms = np.linalg.lstsq(powers * (visibility * signal / np.sqrt(light))[:, None], visibility)[0]
+    return np.pad(terms, (0, _MOST_TERMS - count))
 
 
 @lru_cache(maxsize=32)
 def decoding(steps: conversion.ToLight, peak_weight: float) -> Record:
-    fitted = steps.transfer in _ROOT_KNEES
     return _record(
         DECODING,
         bool(steps.reshaping),
         steps.to_signal,
-        _ROOT_POLYNOMIAL if fitted else _LINEAR if steps.transfer == "linear" else _TABULATED,
-        _ROOT_KNEES.get(steps.transfer, 0),
-        _root_polynomial(steps.transfer) if fitted else 0,
+        _TRANSFERS.get(steps.transfer, _TABULATED),
+        _root_polynomial(steps.transfer) if steps.transfer in _POLYNOMIALS else 0,
         steps.ootf_weights,
         steps.ootf_exponent,
         steps.to_bt709,

@@ -78,7 +78,7 @@ inline void measure_cells(const AnalyseJob& job, int block_row) {
     const int first_row = block_row * kCellsPerBlock, end_row = at_most(first_row + kCellsPerBlock, job.cell_rows);
     const int most_cells = at_most(kRunCells, (kColumnSums - 1) * kCellsAlong / p.span_px / kLanes * kLanes);
     HalfRun unused[2];
-    Run boost = {}, stops;
+    Levels levels;
 
     for (int first = 0; first < job.cell_columns; first += most_cells) {
         const int count = at_most(most_cells, job.cell_columns - first), padded = (count + 2 * kLanes - 1) / (2 * kLanes) * 2 * kLanes;
@@ -91,13 +91,13 @@ inline void measure_cells(const AnalyseJob& job, int block_row) {
                     sample_cells<decltype(sample)>(p, c, cell_extent(row, p.height, p.span_px), columns[c > 0], padded,
                                                    means.channel[c].at, points.channel[c].at);
             });
-            decode_run(job.decoding, *job.tables, {}, unused, means, boost, stops, padded);
+            decode_run(job.decoding, *job.tables, {}, unused, means, levels, padded);
             float* cell_stops = job.cell_stops + row * job.cell_pitch + 1 + first;
-            for (int i = 0; i < count; i += kLanes) store(cell_stops + i, stops_on_axis(load(stops.at + i)));
+            for (int i = 0; i < count; i += kLanes) store(cell_stops + i, stops_on_axis(load(levels.stops.at + i)));
 
-            decode_run(job.decoding, *job.tables, {}, unused, points, boost, stops, padded);
+            decode_run(job.decoding, *job.tables, {}, unused, points, levels, padded);
             int bins[kRunCells];
-            for (int i = 0; i < count; i += kLanes) store(bins + i, fixed_position(axis_position(load(stops.at + i), kBins)));
+            for (int i = 0; i < count; i += kLanes) store(bins + i, fixed_position(axis_position(load(levels.stops.at + i), kBins)));
             for (int i = 0; i < count; ++i) {
                 const Split bin = split(bins[i]);
                 histogram[bin.index] += bin.lower_share;

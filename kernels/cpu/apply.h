@@ -13,7 +13,8 @@ static_assert(kRunPx % (2 * kLanes) == 0 && kSlack >= 2 * kLanes, "stages take t
 struct Workspace {
     Runs rows[2];  // codes, then light, then the display's signal
     HalfRun halved[2];
-    Run boost, stops, up, gain;
+    Levels levels;
+    Run up, gain;
     alignas(64) int offsets[kRunPx + kSlack];
     alignas(64) float pairs[kMostRunBlocks * kMostKnots * 2 + kSlack];
 };
@@ -44,7 +45,7 @@ GPUTM_STAGE Extent locate_run(int knots, const int* column_offsets, Workspace& w
     const int first_offset = column_offsets[0];
     Ints lowest = Ints{} + knots, highest = {};
     for (int x = 0; x < count; x += kLanes) {
-        const Lane position = axis_position(load(w.stops.at + x), knots);
+        const Lane position = axis_position(load(w.levels.stops.at + x), knots);
         const Ints knot = truncate(position);
         lowest = knot < lowest ? knot : lowest;
         highest = knot > highest ? knot : highest;
@@ -73,39 +74,41 @@ GPUTM_STAGE void gain_run(const float* column_shares, Workspace& w, int count) {
         Lane quad[4];
         load_quads(w.pairs, w.offsets + x, quad);
         const Lane gain_stops = slice({quad[0], quad[1], quad[2], quad[3]}, load(column_shares + x), load(w.up.at + x));
-        store(w.gain.at + x, gain_stops + load(w.boost.at + x));
+        store(w.gain.at + x, gain_stops + load(w.levels.boost.at + x));
     }
     each_vector(count, [&](int x) GPUTM_INLINE { return exp2_fast(load(w.gain.at + x)); },
                 [&](int x, Lane gain) { store(w.gain.at + x, gain); });
 }
 
-GPUTM_STAGE void raise_run(float exponent, Runs& pixels, int count) {
+GPUTM_STAGE void raise_run(float exponent, Runs& pixels, Run& luminances, int count) {
     change_pixels(pixels, count, [&](Triple rgb) { return raise_colour(rgb, exponent); });
+    for (int x = 0; x < count; x += kLanes) store(luminances.at + x, luminance(pixels.get(x)));
 }
 
-// fit_display, in stages. Only the vectors for which the plain result does not suffice go through the rest.
+// The vectors of a run that need a stage. Adding takes no branch, since noise would make it unpredictable.
+struct Chosen {
+    int at[kRunPx / kLanes + 1], count = 0;
+    GPUTM_FN void add_if(bool is_chosen, int x) { at[count] = x, count += is_chosen; }
+    const int* begin() const { return at; }
+    const int* end() const { return at + count; }
+};
+
+// fit_display, in stages.
 GPUTM_STAGE void finish_run(Finish finish, Runs& pixels, Workspace& w, int count) {
-    int* end = w.offsets;
+    float *levels = w.gain.at, *luminances = w.levels.luminance.at, *stops = w.levels.stops.at;
+    Chosen near_floor, near_white;
     for (int x = 0; x < count; x += kLanes) {
-        const Plain plain = plain_light(finish, pixels.get(x), load(w.stops.at + x), load(w.gain.at + x));
-        if (plain.suffices) pixels.set(x, plain.light);
-        else *end++ = x;
+        const Exposed exposed = expose(finish, pixels.get(x), load(luminances + x), load(w.gain.at + x));
+        pixels.set(x, exposed.light);
+        store(levels + x, exposed.level);
+        store(luminances + x, exposed.luminance);
+        near_floor.add_if(any_near_floor(finish, exposed), x);
+        near_white.add_if(any_near_white(finish, exposed, load(stops + x)), x);
     }
-    const auto each_other = [&](auto stage) GPUTM_INLINE {
-        for (const int* x = w.offsets; x != end; ++x) stage(*x);
-    };
-    each_other([&](int x) {
-        const Ratios ratios = to_ratios(finish, pixels.get(x), load(w.gain.at + x));
-        pixels.set(x, ratios.rgb);
-        store(w.gain.at + x, ratios.level);
-        store(w.up.at + x, ratios.brightness);
-    });
-    each_other([&](int x) {
-        const Whitening whitening = whiten(finish, load(w.gain.at + x), load(w.up.at + x), load(w.stops.at + x));
-        store(w.gain.at + x, whitening.shown);
-        store(w.up.at + x, whitening.kept);
-    });
-    each_other([&](int x) { pixels.set(x, into_gamut(finish, pixels.get(x), {load(w.gain.at + x), load(w.up.at + x)})); });
+    for (const int x : near_floor) pixels.set(x, into_gamut(finish, pixels.get(x), load(levels + x)));
+    Whitening whitenings[kRunPx / kLanes];
+    for (const int x : near_white) whitenings[x / kLanes] = whitening(finish, load(levels + x), load(luminances + x), load(stops + x));
+    for (const int x : near_white) pixels.set(x, whiten(finish, pixels.get(x), whitenings[x / kLanes]));
 }
 
 template <int kCurve>
@@ -121,12 +124,12 @@ inline void map_run(const ApplyJob& job, Parted run, Runs& pixels, Workspace& w)
     read_pixels(job.source, run, pixels, w.halved, w.gain);
     prefetch_pixels(job.source, run.y + 2, run.x, run.count);
     prefetch_pixels(job.target, run.y + 2, run.x, run.count);
-    decode_run(job.decoding, *job.tables, job.source.chroma, w.halved, pixels, w.boost, w.stops, count);
+    decode_run(job.decoding, *job.tables, job.source.chroma, w.halved, pixels, w.levels, count);
 
     blend_grid_rows(job, run.y, run.x, count, locate_run(job.grid.knots, job.column_offsets + run.x, w, count), w.pairs);
     gain_run(job.column_shares + run.x, w, count);
 
-    if (job.finish.colour_exponent != 1.0f) raise_run(job.finish.colour_exponent, pixels, count);
+    if (job.finish.colour_exponent != 1.0f) raise_run(job.finish.colour_exponent, pixels, w.levels.luminance, count);
     finish_run(job.finish, pixels, w, count);
     if (job.encoding.curve == kGamma24) encode_run<kGamma24>(pixels, count);
     else encode_run<kSrgb>(pixels, count);
@@ -170,7 +173,6 @@ inline void apply_band(const ApplyJob& job, int band) {
     const Planes& target = job.target;
     const int end = at_most((band + 1) * kBandRows, target.height), rows_together = 1 << target.chroma.shift_y;
     Workspace w;
-    w.boost = {};
     float before[2] = {};
     for (int top = band * kBandRows; top < end; top += rows_together) {
         const int rows = at_most(rows_together, end - top);

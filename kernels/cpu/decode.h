@@ -55,27 +55,34 @@ GPUTM_STAGE void linearise_run(Decoding d, const Tables& tables, Runs& pixels, i
                     [&](int x, Lane linear) { store(run.at + x, linear); });
 }
 
-GPUTM_STAGE void light_run(Decoding d, Runs& pixels, Run& boost, Run& stops, int count) {
+// What decoding finds of each pixel, beside its light.
+struct Levels {
+    Run boost = {}, luminance, stops;
+};
+
+GPUTM_STAGE void light_run(Decoding d, Runs& pixels, Levels& levels, int count) {
     if (d.ootf_exponent != 0.0f)  // otherwise the boost stays zero
         each_vector(count, [&](int x) GPUTM_INLINE { return ootf_stops(d, pixels.get(x)); },
-                    [&](int x, Lane value) { store(boost.at + x, value); });
+                    [&](int x, Lane value) { store(levels.boost.at + x, value); });
     for (int x = 0; x < count; x += kLanes) {
         const Triple rgb = transform(d.to_bt709, pixels.get(x));
         pixels.set(x, rgb);
-        store(stops.at + x, intensity(d, rgb));
+        store(levels.luminance.at + x, luminance(rgb));
+        store(levels.stops.at + x, intensity(d, rgb));
     }
-    each_vector(count, [&](int x) GPUTM_INLINE { return to_stops(load(stops.at + x), load(boost.at + x)); },
-                [&](int x, Lane value) { store(stops.at + x, value); });
+    each_vector(count, [&](int x) GPUTM_INLINE { return to_stops(load(levels.stops.at + x), load(levels.boost.at + x)); },
+                [&](int x, Lane value) { store(levels.stops.at + x, value); });
 }
 
 // From codes to light, and to its intensity in stops.
-inline void decode_run(const Decoding& d, const Tables& tables, Sampling chroma, const HalfRun (&halved)[2], Runs& pixels, Run& boost,
-                       Run& stops, int count) {
+inline void decode_run(const Decoding& d, const Tables& tables, Sampling chroma, const HalfRun (&halved)[2], Runs& pixels, Levels& levels,
+                       int count) {
     signal_run(d, tables, chroma, halved, pixels, count);
-    if (d.transfer == kRootPolynomial) linearise_run<kRootPolynomial>(d, tables, pixels, count);
+    if (d.transfer == kPq) linearise_run<kPq>(d, tables, pixels, count);
+    else if (d.transfer == kHlg) linearise_run<kHlg>(d, tables, pixels, count);
     else if (d.transfer == kTabulated) linearise_run<kTabulated>(d, tables, pixels, count);
     else linearise_run<kLinear>(d, tables, pixels, count);
-    light_run(d, pixels, boost, stops, count);
+    light_run(d, pixels, levels, count);
 }
 
 }  // namespace gputm::GPUTM_LEVEL

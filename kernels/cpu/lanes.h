@@ -49,14 +49,14 @@ GPUTM_FN float sum_of_lanes(Lane x) {
 
 // Each set defines:
 //   larger, smaller   which give their second argument when the first is NaN;
-//   any_positive      of the lanes;
+//   any_negative      of the lanes, which may count a negative zero;
 //   fourth_root       of a positive number, within 6e-4;
 //   load_quads        the four floats at table + index[i], transposed. Plain loads beat gather instructions.
 #if GPUTM_LANES == 16
 
 GPUTM_FN Lane larger(Lane a, Lane b) { return _mm512_maskz_max_ps(0xFFFF, a, b); }
 GPUTM_FN Lane smaller(Lane a, Lane b) { return _mm512_maskz_min_ps(0xFFFF, a, b); }
-GPUTM_FN bool any_positive(Lane x) { return _mm512_cmp_ps_mask(x, Lane{}, _CMP_GT_OQ); }
+GPUTM_FN bool any_negative(Lane x) { return _mm512_movepi32_mask((__m512i)x); }
 GPUTM_FN Lane fourth_root(Lane x) { return _mm512_maskz_rsqrt14_ps(0xFFFF, _mm512_maskz_rsqrt14_ps(0xFFFF, x)); }
 GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
     // The zero-masking forms compile to the plain instructions; GCC 12 warns about the plain intrinsics.
@@ -81,7 +81,7 @@ GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
 
 GPUTM_FN Lane larger(Lane a, Lane b) { return _mm256_max_ps(a, b); }
 GPUTM_FN Lane smaller(Lane a, Lane b) { return _mm256_min_ps(a, b); }
-GPUTM_FN bool any_positive(Lane x) { return _mm256_movemask_ps(_mm256_cmp_ps(x, Lane{}, _CMP_GT_OQ)); }
+GPUTM_FN bool any_negative(Lane x) { return _mm256_movemask_ps(x); }
 GPUTM_FN Lane fourth_root(Lane x) { return _mm256_rsqrt_ps(_mm256_rsqrt_ps(x)); }
 GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
     __m256 rows[4];
@@ -98,7 +98,7 @@ GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
 
 GPUTM_FN Lane larger(Lane a, Lane b) { return vmaxnmq_f32(a, b); }
 GPUTM_FN Lane smaller(Lane a, Lane b) { return vminnmq_f32(a, b); }
-GPUTM_FN bool any_positive(Lane x) { return vmaxvq_f32(x) > 0; }
+GPUTM_FN bool any_negative(Lane x) { return vminvq_f32(x) < 0; }
 GPUTM_FN Lane inverse_root(Lane x) {
     const float32x4_t guess = vrsqrteq_f32(x);
     return guess * vrsqrtsq_f32(x * guess, guess);
@@ -119,7 +119,7 @@ GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
 
 GPUTM_FN Lane larger(Lane a, Lane b) { return a > b ? a : b; }
 GPUTM_FN Lane smaller(Lane a, Lane b) { return a < b ? a : b; }
-GPUTM_FN bool any_positive(Lane x) { return (x[0] > 0) | (x[1] > 0) | (x[2] > 0) | (x[3] > 0); }
+GPUTM_FN bool any_negative(Lane x) { return (x[0] < 0) | (x[1] < 0) | (x[2] < 0) | (x[3] < 0); }
 GPUTM_FN Lane fourth_root(Lane x) {
     for (int i = 0; i < kLanes; ++i) x[i] = __builtin_sqrtf(__builtin_sqrtf(x[i]));
     return x;
@@ -146,9 +146,9 @@ GPUTM_FN Lane exp2_fast(Lane x) {
     return (Lane)truncate((biased + (f - f * f) * (-0.304575648f - 0.0782679677f * f)) * 0x1p23f);
 }
 
-// x^(1/2.4) from 0 to 1, as a polynomial in the fourth root. Within 1.3e-3, a third of an 8-bit code.
+// x^(1/2.4) above 0 and up to 1, as a polynomial in the fourth root. Within 1.3e-3, a third of an 8-bit code.
 GPUTM_FN Lane gamma24_fast(Lane x) {
-    const Lane t = fourth_root(larger(x, splat(1e-30f)));
+    const Lane t = fourth_root(x);
     return t * (0.0624265302f + t * (1.65636559f + t * (-1.58063894f + t * (1.29798264f - t * 0.436568989f))));
 }
 

@@ -121,7 +121,8 @@ extern "C" __global__ void __launch_bounds__(kThreads, 3)
         EACH_PIXEL pixel[i] = {a[i], b[i], c[i]};
 
         if (d.reshaped) { EACH_PIXEL pixel[i] = reshape_pixel(tables, pixel[i]); }
-        if (d.transfer == kRootPolynomial) { EACH_PIXEL pixel[i] = to_linear<kRootPolynomial>(d, *tables, pixel[i]); }
+        if (d.transfer == kPq) { EACH_PIXEL pixel[i] = to_linear<kPq>(d, *tables, pixel[i]); }
+        else if (d.transfer == kHlg) { EACH_PIXEL pixel[i] = to_linear<kHlg>(d, *tables, pixel[i]); }
         else if (d.transfer == kTabulated) { EACH_PIXEL pixel[i] = to_linear<kTabulated>(d, *tables, pixel[i]); }
         else { EACH_PIXEL pixel[i] = to_linear<kLinear>(d, *tables, pixel[i]); }
 

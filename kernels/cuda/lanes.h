@@ -24,9 +24,9 @@ GPUTM_FN Ints as_signed(Bits x) { return static_cast<int>(x); }
 GPUTM_FN Lane lookup(const float* table, Ints index) { return table[index]; }
 GPUTM_FN Lane larger(Lane a, Lane b) { return fmaxf(a, b); }
 GPUTM_FN Lane smaller(Lane a, Lane b) { return fminf(a, b); }
-GPUTM_FN bool any_positive(Lane x) { return x > 0.0f; }
+GPUTM_FN bool any_negative(Lane x) { return x < 0.0f; }
 GPUTM_FN Lane log2_fast(Lane x) { return __log2f(x); }
 GPUTM_FN Lane exp2_fast(Lane x) { return exp2f(x); }
-GPUTM_FN Lane gamma24_fast(Lane x) { return exp2_fast(log2_fast(fmaxf(x, 1e-30f)) * (1.0f / 2.4f)); }
+GPUTM_FN Lane gamma24_fast(Lane x) { return exp2_fast(log2_fast(x) * (1.0f / 2.4f)); }
 
 }  // namespace gputm::cuda

@@ -38,22 +38,23 @@ GPUTM_FN Triple reshape(const Tables& tables, Triple codes) {
             reshape(tables.reshaping[2], s.c, s)};
 }
 
-// PQ and HLG are both close to signal^2 times a smooth factor, whose fourth root is a short polynomial.
-GPUTM_FN Lane root_polynomial(const Decoding& d, Lane signal) {
-    const Lane inside = clamp(signal, 0, 1);
-    const Lane t = larger(inside, splat(d.root_knee));
-    Lane root = splat(d.root[kRootTerms - 1]);
-    for (int i = kRootTerms - 2; i >= 0; --i) root = root * t + d.root[i];
-    const Lane amplitude = inside * root * root;
-    return amplitude * amplitude;
+// For PQ and HLG, the root of the light is close to the signal times a short polynomial.
+template <int kTerms>
+GPUTM_FN Lane from_root(const Decoding& d, Lane signal, Lane t) {
+    Lane factor = splat(d.root[kTerms - 1]);
+    for (int i = kTerms - 2; i >= 0; --i) factor = factor * t + d.root[i];
+    const Lane root = signal * factor;
+    return root * root;
 }
 
 template <int kTransfer>
 GPUTM_FN Lane undo_transfer(const Decoding& d, const Tables& tables, Lane signal) {
     constexpr float kMostNits = 1e7f;
-    if constexpr (kTransfer == kRootPolynomial) return root_polynomial(d, signal);
-    else if constexpr (kTransfer == kTabulated) return interpolate(tables.transfer, clamp(signal, 0, 1) * float(kTransferSteps));
-    else return clamp(signal, -kMostNits, kMostNits);
+    const Lane inside = kTransfer == kLinear ? clamp(signal, -kMostNits, kMostNits) : clamp(signal, 0, 1);
+    if constexpr (kTransfer == kPq) return from_root<kPqTerms>(d, inside, inside);
+    else if constexpr (kTransfer == kHlg) return from_root<kHlgTerms>(d, inside, larger(inside, splat(0.5f)));
+    else if constexpr (kTransfer == kTabulated) return interpolate(tables.transfer, inside * float(kTransferSteps));
+    else return inside;
 }
 
 template <int kTransfer>
@@ -73,7 +74,8 @@ GPUTM_FN Light to_light(const Decoding& d, Triple linear) {
 
 GPUTM_FN Light decode(const Decoding& d, const Tables& tables, Triple codes) {
     if (d.reshaped) codes = reshape(tables, codes);
-    if (d.transfer == kRootPolynomial) return to_light(d, to_linear<kRootPolynomial>(d, tables, codes));
+    if (d.transfer == kPq) return to_light(d, to_linear<kPq>(d, tables, codes));
+    if (d.transfer == kHlg) return to_light(d, to_linear<kHlg>(d, tables, codes));
     if (d.transfer == kTabulated) return to_light(d, to_linear<kTabulated>(d, tables, codes));
     return to_light(d, to_linear<kLinear>(d, tables, codes));
 }

@@ -32,77 +32,82 @@ GPUTM_FN Triple raise_colour(Triple rgb, float exponent) {
             y * power(clamp(rgb.c * per_y, 0, kMostRatio), exponent)};
 }
 
-// max(x, 0) with its corner rounded over +-width, so that colours at the gamut's edge keep a gradient.
-GPUTM_FN Lane soft_floor(Lane x, float width, float quarter_per_width) {
-    const Lane t = clamp(x + width, 0, 2.0f * width);
-    return larger(x, t * t * quarter_per_width);
-}
+// Fitting never leaves less light than this, so that the display's curve can take its root or logarithm.
+constexpr float kLeastLight = 1e-20f;
 
-// A colour as ratios to its largest channel, so that no channel can clip alone.
-struct Ratios {
-    Triple rgb;
-    Lane level;       // the largest channel after the gain; 1 is white
-    Lane brightness;  // luminance, also as a ratio
+// max(x, 0) with its corner rounded over +-width, so that colours at the gamut's edge keep a gradient.
+struct Floored {
+    Lane value;
+    Lane cut;  // how far x was below zero
 };
 
-GPUTM_FN Ratios to_ratios(const Finish& f, Triple rgb, Lane gain) {
-    const Lane y = positive(luminance(rgb));
-    const Lane grey = y * (1.0f - f.saturation);
-    const Lane top = larger(largest(rgb) * f.saturation + grey, splat(1e-12f));
-    const Lane per_top = 1.0f / top;
-    const Lane scale = f.saturation * per_top, base = grey * per_top;
-    return {{rgb.a * scale + base, rgb.b * scale + base, rgb.c * scale + base}, top * gain, y * per_top};
+GPUTM_FN Floored soft_floor(Lane x, Lane width, Lane quarter_per_width) {
+    const Lane above = larger(x, splat(kLeastLight)), cut = above - x;
+    const Lane inside = positive(width - above - cut);
+    return {above + inside * quarter_per_width * inside, cut};
+}
+
+// A pixel after its gain and saturation. For most, which are well inside the gamut and below the highlights, that is all.
+struct Exposed {
+    Triple light;
+    Lane level;  // the largest channel; 1 is white
+    Lane luminance;
+};
+
+GPUTM_FN Exposed expose(const Finish& f, Triple rgb, Lane luminance, Lane gain) {
+    const Lane exposed = luminance * gain, grey = exposed * (1.0f - f.saturation) + kLeastLight, scale = f.saturation * gain;
+    const Triple light = {rgb.a * scale + grey, rgb.b * scale + grey, rgb.c * scale + grey};
+    return {light, largest(light), exposed};
+}
+
+GPUTM_FN bool any_near_floor(const Finish& f, Exposed e) { return any_negative(smallest(e.light) - f.floor_width * e.level); }
+
+GPUTM_FN bool any_near_white(const Finish& f, Exposed e, Lane stops) {
+    return any_negative(smaller((1.0f - f.ceiling_width) - e.level, (f.core_stops - stops) * f.core_per_stop));
+}
+
+// A channel below zero is outside the gamut. Cutting it off turns the hue, and adding white dulls the
+// colour; a little more of the next channel turns the hue back and keeps the colour strong.
+GPUTM_FN Triple into_gamut(const Finish& f, Triple light, Lane level) {
+    level = larger(level, splat(kLeastLight));
+    const Lane per_level = 1.0f / level;
+    const Lane width = f.floor_width * level, quarter = (0.25f / f.floor_width) * per_level;
+    const Floored red = soft_floor(light.a, width, quarter), green = soft_floor(light.b, width, quarter), blue = soft_floor(light.c, width, quarter);
+    const auto raised = [&](Lane channel, Lane more) { return mix(channel, level, smaller(more * per_level, splat(1.0f))); };
+    return {red.value, raised(green.value, f.green_for_red * red.cut),
+            raised(blue.value, f.blue_for_red * red.cut + f.blue_for_green * green.cut)};
 }
 
 struct Whitening {
+    Lane per_level;
     Lane shown;  // the largest channel on the display
     Lane kept;   // the share of the colour that does not give way to white
 };
 
 // What the curve cannot show as more light, an emitter shows as a whiter core.
-GPUTM_FN Whitening whiten(const Finish& f, Lane level, Lane brightness, Lane stops) {
-    const Lane over = soft_floor(level - 1.0f, f.ceiling_width, 0.25f / f.ceiling_width);
+GPUTM_FN Whitening whitening(const Finish& f, Lane level, Lane luminance, Lane stops) {
+    const Lane per_level = 1.0f / larger(level, splat(kLeastLight)), brightness = positive(luminance) * per_level;
+    const Lane over = soft_floor(level - 1.0f, splat(f.ceiling_width), splat(0.25f / f.ceiling_width)).value;
     const Lane heat = positive((stops - f.core_stops) * f.core_per_stop + (brightness - 1.0f) * f.core_per_darkness);
-    return {smaller(level, splat(1.0f + f.ceiling_width)) - smaller(over, splat(f.ceiling_width)),
+    return {per_level, smaller(level, splat(1.0f + f.ceiling_width)) - smaller(over, splat(f.ceiling_width)),
             1.0f / (1.0f + heat * heat + f.overflow_whitening * brightness * over)};
 }
 
-// A channel below zero is outside the gamut. Cutting it off turns the hue, and adding white dulls the
-// colour; a little more of the next channel turns the hue back and keeps the colour strong.
-GPUTM_FN Triple into_gamut(const Finish& f, Triple ratios, Whitening w) {
-    const Lane no_red = positive(-ratios.a), no_green = positive(-ratios.b);
-    const Lane more_green = f.green_for_red * no_red, more_blue = f.blue_for_red * no_red + f.blue_for_green * no_green;
-    const float width = f.floor_width, quarter = 0.25f / width;
-    const Lane red_gap = 1.0f - soft_floor(ratios.a, width, quarter), green_gap = 1.0f - soft_floor(ratios.b, width, quarter),
-               blue_gap = 1.0f - soft_floor(ratios.c, width, quarter);
-
+// It works on ratios to the largest channel, so that no channel can clip alone.
+GPUTM_FN Triple whiten(const Finish& f, Triple light, Whitening w) {
+    const Triple gap = {1.0f - light.a * w.per_level, 1.0f - light.b * w.per_level, 1.0f - light.c * w.per_level};
     // As a pure colour whitens green leads, or fire would turn pink and blue would turn violet.
-    const Lane purity = larger(red_gap, blue_gap), coloured = w.shown * w.kept;
+    const Lane purity = larger(gap.a, gap.c), coloured = w.shown * w.kept;
     const Lane green_coloured = mix(coloured, coloured * w.kept, f.green_lead * purity * purity);
-    return {w.shown - coloured * red_gap, w.shown - green_coloured * green_gap * positive(1.0f - more_green),
-            w.shown - coloured * blue_gap * positive(1.0f - more_blue)};
+    const auto shown = [&](Lane below_white) { return larger(w.shown - below_white, splat(kLeastLight)); };
+    return {shown(coloured * gap.a), shown(green_coloured * gap.b), shown(coloured * gap.c)};
 }
 
-// Most pixels are well inside the gamut and below the highlights, where all of the above comes to this.
-struct Plain {
-    Triple light;
-    bool suffices;  // for every lane
-};
-
-GPUTM_FN Plain plain_light(const Finish& f, Triple rgb, Lane stops, Lane gain) {
-    const Lane grey = luminance(rgb) * (1.0f - f.saturation) * gain, scale = f.saturation * gain;
-    const Triple light = {rgb.a * scale + grey, rgb.b * scale + grey, rgb.c * scale + grey};
-    const Lane top = largest(light);
-    const Lane outside = larger(f.floor_width * top - smallest(light), top - (1.0f - f.ceiling_width));
-    return {light, !any_positive(larger(outside, (stops - f.core_stops) * f.core_per_stop))};
-}
-
-// Display light from 0 to 1.
+// Display light, above 0 and up to 1.
 GPUTM_FN Triple fit_display(const Finish& f, Triple rgb, Lane stops, Lane gain) {
-    const Plain plain = plain_light(f, rgb, stops, gain);
-    if (plain.suffices) return plain.light;
-    const Ratios ratios = to_ratios(f, rgb, gain);
-    return into_gamut(f, ratios.rgb, whiten(f, ratios.level, ratios.brightness, stops));
+    const Exposed e = expose(f, rgb, luminance(rgb), gain);
+    const Triple light = any_near_floor(f, e) ? into_gamut(f, e.light, e.level) : e.light;
+    return any_near_white(f, e, stops) ? whiten(f, light, whitening(f, e.level, e.luminance, stops)) : light;
 }
 
 template <int kCurve>

@@ -43,13 +43,13 @@ def fit_display(rgb: Floats, stops: Floats, gain: Floats, finish: Finish) -> Flo
 
     no_red, no_green, _ = np.moveaxis(np.maximum(-ratios, 0), -1, 0)
     added = [0 * no_red, finish.green_for_red * no_red, finish.blue_for_red * no_red + finish.blue_for_green * no_green]
-    ratios = _soft_floor(ratios, finish.floor_width)
+    ratios = 1 - (1 - _soft_floor(ratios, finish.floor_width)) * np.maximum(1 - np.stack(added, -1), 0)
 
     heat = (stops[..., None] - finish.core_stops) * finish.core_per_stop - (1 - grey / top) * finish.core_per_darkness
     over = _soft_floor(level - 1, finish.ceiling_width)
     kept = 1 / (1 + np.maximum(heat, 0) ** 2 + finish.overflow_whitening * grey / top * over)
     lead = np.array([0, finish.green_lead, 0]) * (1 - np.minimum(ratios[..., :1], ratios[..., 2:])) ** 2
-    gap_to_white = (1 - ratios) * np.maximum(1 - np.stack(added, -1), 0) * kept * (1 - lead * (1 - kept))
+    gap_to_white = (1 - ratios) * kept * (1 - lead * (1 - kept))
     return np.minimum(level - over, 1) * (1 - gap_to_white)
 
 
