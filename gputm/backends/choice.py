@@ -20,7 +20,7 @@ def start_backend(name: str, threads: int, device: int | None, notify: Callable[
     if name == "cpu":
         return start_cpu(threads)
     try:
-        return start_cuda(device or 0)
+        return start_cuda(device or 0, threads)
     except Error as error:
         no_cuda = str(error).rstrip(".")
     if name == "cuda" or device is not None:
@@ -45,7 +45,7 @@ def start_cpu(threads: int) -> Backend:
     return CpuBackend(threads)
 
 
-def start_cuda(device: int) -> Backend:
+def start_cuda(device: int, threads: int = 1) -> Backend:
     """Raises an Error whose text is the reason alone."""
     driver = find_driver()
     if device >= len(driver.cards):
@@ -57,7 +57,7 @@ def start_cuda(device: int) -> Backend:
     try:
         from gputm.backends.cuda.backend import CudaBackend
 
-        backend = CudaBackend(device, card.name)
+        backend = CudaBackend(device, card.name, threads)
         worst = self_check.worst_error_codes(backend)
     except Error:
         raise

@@ -10,7 +10,6 @@ import numpy as np
 from av.video.frame import CudaContext
 
 from gputm.colour.description import Colour
-from gputm.errors import UsageError
 from gputm.picture import Channel, Gpu, Layout, Picture
 
 _SHIFTS = {"420": (1, 1), "422": (1, 0), "440": (0, 1), "444": (0, 0)}
@@ -102,8 +101,6 @@ def to_frame(picture: Picture, pixel_format: str, card: CudaContext | None = Non
 
 def _plane(plane: av.video.plane.VideoPlane, layout: Layout, gpu: Gpu | None) -> Channel:
     """Whole rows, padding included."""
-    if gpu and (device := plane.__dlpack_device__()[1]) != gpu.device:
-        raise UsageError(f"The frame is on card {device}. Pass device={device}.")
     if gpu:  # by address, since PyAV's DLPack export of device planes does not work with CuPy
         return gpu.wrap(plane.buffer_ptr, plane.buffer_size, plane).view(layout.dtype).reshape(plane.height, -1)
     rows = np.frombuffer(cast(bytes, plane), layout.dtype).reshape(plane.height, -1)

@@ -52,6 +52,7 @@ struct Event {
 struct Allocation {
     size_t size;
     Memory memory;
+    int card;
 };
 
 // Never destroyed: Python frees arrays while it exits.
@@ -93,11 +94,15 @@ Memory memory_of(const void* pointer, size_t size) {
     return address >= end ? kPageable : address + size <= end ? found->second.memory : kOverrun;
 }
 
+int card_of(const void* pointer) {
+    return memory_of(pointer, 1) == kDevice ? std::prev(state.allocations.upper_bound(static_cast<const char*>(pointer)))->second.card : card;
+}
+
 int allocate(void** out, size_t size, Memory memory) {
     if (memory == kDevice && state.device_bytes + size > state.most_device_bytes) return kNoMemory;
     if (posix_memalign(out, 512, size)) return kNoMemory;
     std::memset(*out, 0xA7, size);  // nothing may rely on zeros
-    state.allocations[static_cast<char*>(*out)] = {size, memory};
+    state.allocations[static_cast<char*>(*out)] = {size, memory, card};
     state.device_bytes += memory == kDevice ? size : 0;
     ++state.counters["allocations"];
     return kOk;
@@ -190,7 +195,7 @@ ENTRY(cudaHostAlloc(void** out, size_t size, unsigned), return allocate(out, siz
 ENTRY(cudaFree(char* address), return release(address))
 ENTRY(cudaFreeHost(char* address), return release(address))
 ENTRY(cudaPointerGetAttributes(void* out, void* address), struct { int memory, card; void *on_device, *on_host; }
-      answer = {memory_of(address, 1), card, address, address}; std::memcpy(out, &answer, sizeof answer))
+      answer = {memory_of(address, 1), card_of(address), address, address}; std::memcpy(out, &answer, sizeof answer))
 ENTRY(cudaStreamCreateWithFlags(Stream** out, unsigned non_blocking),
       // A blocking stream is ordered with the default one, so here it is the default one.
       *out = non_blocking ? &state.streams.emplace_back(Stream{card, {}}) : &state.streams[card])

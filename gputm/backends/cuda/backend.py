@@ -31,8 +31,9 @@ _OUT_OF_MEMORY = 2
 class CudaBackend(Backend):
     name = "cuda"
 
-    def __init__(self, device: int, card_name: str) -> None:
+    def __init__(self, device: int, card_name: str, threads: int = 1) -> None:
         self.device, self.detail = device, card_name
+        self._copier = buffers.Copier(threads)
         self._kernels: dict[tuple[str, ...], Any] = {}
         with self.current():
             self._upload, self._compute, self._download = queues = Queue(2), Queue(6), Queue(2)
@@ -68,8 +69,7 @@ class CudaBackend(Backend):
         size = layout, picture.width, picture.height
         with self.current(), self._upload.stream:
             staging = cupyx.empty_pinned(buffers.picture_bytes(*size), np.uint8)
-            for target, plane in zip(buffers.carve(staging, *size), picture.planes or picture.channels, strict=True):
-                np.copyto(target, plane)
+            self._copier.copy(buffers.carve(staging, *size), picture.planes or picture.channels)
             memory = cupy.empty(staging.size, np.uint8)
             with self._upload.stage("upload"):
                 self._upload.copy(memory, staging)
@@ -187,6 +187,10 @@ class CudaBackend(Backend):
             return gains if isinstance(gains, np.ndarray) else gains.get(stream=self._compute.stream)
 
     def wrap(self, address: int, size_bytes: int, owner: object) -> Channel:
+        with self.current():  # CUDA is asked, since PyAV 19.1 fails when it is
+            device = cupy.cuda.runtime.pointerGetAttributes(address).device
+        if device != self.device:
+            raise UsageError(f"The frame is on card {device}. Pass device={device}.")
         memory = cupy.cuda.UnownedMemory(address, size_bytes, owner, self.device)
         return cupy.ndarray((size_bytes,), np.uint8, cupy.cuda.MemoryPointer(memory, 0))
 

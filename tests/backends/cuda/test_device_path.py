@@ -178,6 +178,8 @@ def test_another_card():
     assert result.device.id == 1
     with pytest.raises(gputm.UsageError, match="device=1"):
         list(gputm.ToneMapper(device=0).map([nits]))
+    with pytest.raises(gputm.UsageError, match="device=0"):
+        list(gputm.ToneMapper(device=1).map([cuda_frame(clips.hdr_frame(scenes(1)[0]))]))
     with pytest.raises(gputm.Error, match="no card 2"):
         gputm.ToneMapper(device=2)
 

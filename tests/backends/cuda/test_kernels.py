@@ -8,6 +8,7 @@ from support import light
 from support.cuda import on_card, on_host, shared_backend
 from support.pictures import INPUTS, OUTPUTS, codes, picture
 
+from gputm.backends.choice import start_cuda
 from gputm.backends.reference import ReferenceBackend
 from gputm.backends.reference.resize import resized_channels
 from gputm.operators.look import Look
@@ -45,6 +46,13 @@ def test_packing_takes_any_float_type_and_strides(dtype):
     planar = np.random.default_rng(0).choice([0, 3e-6, -2.5, 0.1, 900.25, 60000], (3, 5, 190)).astype(dtype)
     packed = shared_backend().packed(cupy.asarray(planar).transpose(1, 2, 0)[::-1, ::2])
     np.testing.assert_array_equal(on_host(packed), planar.transpose(1, 2, 0)[::-1, ::2].astype(np.float32))
+
+
+def test_an_upload_in_several_threads_is_whole():
+    source = picture(np.zeros((1031, 2050)), INPUTS["yuv444p16-full"])
+    for channel in source.channels:
+        channel[:] = np.random.default_rng(0).integers(0, 2**16, channel.shape)
+    np.testing.assert_array_equal(list(map(on_host, start_cuda(0, threads=3).admit(source).channels)), source.channels)
 
 
 def test_runs_repeat_exactly():
