@@ -78,10 +78,10 @@ class Case:
                 on_card = [gpu.admit(picture).finished() for picture in self._material.pictures]
                 self._mapping(ON_CARD, on_card, _NV12_ON_CARD, "no upload or download, as between NVDEC and NVENC")
             self._in_streams("mapper", "copy", self._copy, "the limit, on one thread")
-            self._peers("mapper", peers.filter_seconds)
+            self._peers("mapper", self._peer_mapping)
             self._in_streams("end-to-end", "gputm", self._convert)
             self._in_streams("end-to-end", "transcode", self._transcode, "the limit: no tone mapping")
-            self._peers("end-to-end", peers.convert_seconds)
+            self._peers("end-to-end", self._peer_converting)
         rows = [measure.figures(float(self._material.rate)) for measure in self._measures.values()]
         first, backend = self._material.pictures[0], self._backends[0]
         return {
@@ -109,18 +109,28 @@ class Case:
             measure.round_fps.append(len(frame_seconds) / (time.perf_counter() - started))
         measure.frame_seconds += frame_seconds
 
-    def _peers(self, group: str, seconds_a_frame: Callable[..., float]) -> None:
+    def _peers(self, group: str, add_round: Callable[[peers.Peer, int, Measure], None]) -> None:
         for peer, note in self._peer_notes.items():
             measure = self._measure(group, peer.name, note)
             if not note.startswith("missing"):
-                frames = min(self._count, _SOFTWARE_VULKAN_FRAMES) if note else self._count
                 try:
-                    seconds = seconds_a_frame(peer, self._material, frames, self._threads, self._streams, measure)
-                    if seconds > 0:
-                        measure.round_fps.append(self._streams / seconds)
+                    add_round(peer, min(self._count, _SOFTWARE_VULKAN_FRAMES) if note else self._count, measure)
                     measure.note = note if measure.round_fps else "too short to measure; raise --frames"
                 except subprocess.CalledProcessError:
                     measure.note = "missing: it fails on this input"
+
+    def _peer_mapping(self, peer: peers.Peer, frames: int, measure: Measure) -> None:
+        def stream(_: int) -> list[float]:
+            return peers.filter_intervals(peer, self._material, frames, self._threads, measure)
+
+        with ThreadPoolExecutor(self._streams) as pool:
+            streams = list(pool.map(stream, range(self._streams)))
+        measure.round_fps.append(sum(frames / sum(seconds) for seconds in streams))
+        measure.frame_seconds += chain(*streams)
+
+    def _peer_converting(self, peer: peers.Peer, frames: int, measure: Measure) -> None:
+        if (seconds := peers.convert_seconds(peer, self._material, frames, self._threads, self._streams, measure)) > 0:
+            measure.round_fps.append(self._streams / seconds)
 
     def _mapping(self, name: str, pictures: list[Picture], output: Format, note: str = "") -> None:
         self._in_streams("mapper", name, lambda stream: self._map(self._backends[stream], pictures, output), note)

@@ -52,17 +52,16 @@ def intervals(results: Iterable[object]) -> list[float]:
 
 
 @contextmanager
-def watching_memory(*measures: Measure, pid: int | None = None) -> Iterator[None]:
+def watching_memory(measure: Measure, pid: int | None = None, less_bytes: int = 0) -> Iterator[None]:
     """Samples another process's resident size, or what the block adds to this one's."""
     if pid is None:
         _give_back_free_memory()
-    before, done = 0 if pid else psutil.Process().memory_info().rss, threading.Event()
+    before, done = less_bytes if pid else psutil.Process().memory_info().rss, threading.Event()
 
     def sample() -> None:
         with suppress(psutil.Error):  # the process has ended
             added = psutil.Process(pid).memory_info().rss - before
-            for measure in measures:
-                measure.peak_bytes = max(measure.peak_bytes or 0, added)
+            measure.peak_bytes = max(measure.peak_bytes or 0, added)
 
     def watch() -> None:
         while not done.wait(0.02):

@@ -4,12 +4,16 @@ import re
 import shutil
 import subprocess
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from gputm.bench.material import Material
 from gputm.bench.measure import Measure, watching_memory
 
 PRESET, CRF = "veryfast", 20
+_WARM_UP_FRAMES = 3
+_FRAME_LINE = re.compile(rb"showinfo.* n: *\d+ pts")
 _TO_SDR = "t=bt709:m=bt709:p=bt709"
 
 
@@ -39,7 +43,6 @@ PEERS = (
     ),
     Peer("tonemap_cuda", "format=p010,hwupload,tonemap_cuda=format=yuv420p,hwdownload,format=yuv420p", "cuda"),
 )
-NO_FILTER = Peer("none", "null")
 
 
 def version() -> str | None:
@@ -64,17 +67,21 @@ def try_out(peer: Peer, material: Material) -> str:
     return "software Vulkan driver" if is_software and peer.device == "vulkan" else ""
 
 
-def filter_seconds(peer: Peer, material: Material, frames: int, threads: int, streams: int, measure: Measure) -> float:
-    """For each frame. Starting up and reading are measured in runs without the filter, and taken off."""
-
-    def run(each: Peer, count: int) -> float:
-        return _seconds(
-            _filtering(each, material, count, threads), streams, measure if each is peer else Measure("", "")
-        )
-
-    if peer.device and frames > 1:  # a device's start-up is long, and only a run with the filter has it
-        return (run(peer, frames) - run(peer, 1) - run(NO_FILTER, frames) + run(NO_FILTER, 1)) / (frames - 1)
-    return (run(peer, frames) - run(NO_FILTER, frames)) / frames
+def filter_intervals(peer: Peer, material: Material, frames: int, threads: int, measure: Measure) -> list[float]:
+    """The time that each frame took. As for gputm, the frames are in memory and the filter is warm."""
+    replay = f"loop=loop=-1:size={frames},trim=start_frame={frames}"
+    command = _filtering(
+        replace(peer, chain=f"{replay},{peer.chain},showinfo=checksum=0"), material, _WARM_UP_FRAMES + frames, threads
+    )
+    held_bytes = frames * sum(channel.nbytes for channel in material.pictures[0].channels)
+    with (
+        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as job,
+        watching_memory(measure, pid=job.pid, less_bytes=held_bytes),
+    ):
+        stamps = [time.perf_counter() for line in job.stderr or () if _FRAME_LINE.search(line)]
+    if job.returncode or len(stamps) < _WARM_UP_FRAMES + frames:
+        raise subprocess.CalledProcessError(job.returncode, command)
+    return np.diff(stamps[_WARM_UP_FRAMES - 1 :][: frames + 1]).tolist()
 
 
 def convert_seconds(peer: Peer, material: Material, frames: int, threads: int, streams: int, measure: Measure) -> float:

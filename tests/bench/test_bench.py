@@ -39,6 +39,7 @@ def test_every_stage_limit_and_peer_is_reported(tmp_path, backend):
         ("stage", "apply"),
         ("mapper", "gputm"),
         ("mapper", "copy"),
+        ("mapper", "zscale+tonemap"),
         ("end-to-end", "gputm"),
         ("end-to-end", "transcode"),
     ):
@@ -46,8 +47,6 @@ def test_every_stage_limit_and_peer_is_reported(tmp_path, backend):
         assert rows[key]["real_time"] == pytest.approx(rows[key]["fps"] / 30, abs=0.01)
     assert rows["end-to-end", "gputm"]["peak_memory_mb"] > rows["mapper", "copy"]["peak_memory_mb"]
     assert (rows["stage", "apply"]["note"] == case["hardware"]) == (backend == "cuda")
-    peer = rows["mapper", "zscale+tonemap"]
-    assert peer["fps"] or "too short" in peer["note"]
     assert result["hardware"]["cpu"] and result["versions"]["gputm"]
     assert cv2.imread(str(tmp_path / "p.png")).std() > 10
 
