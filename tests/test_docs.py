@@ -74,7 +74,7 @@ def test_examples_that_cannot_run_here_have_real_flags():
 def test_every_flag_is_in_the_manual_and_ffmpegs_table_names_no_other():
     options = (each for command in gputm.commands.values() for each in command.params if isinstance(each, click.Option))
     flags = {option.opts[-1] for option in options}
-    assert not {flag for flag in flags if flag not in ALL_TEXT}
+    assert flags <= set(re.findall(r"--[a-z-]+\w", ALL_TEXT))
     assert set(re.findall(r"--[a-z-]+\w", (ROOT / "docs" / "ffmpeg.md").read_text("utf-8"))) <= flags
 
 

@@ -33,7 +33,9 @@ _OWN_OPTIONS = ("container", "sdr", "chunk_seconds", "workers", "cluster", "dry_
 @click.argument("sources", nargs=-1, required=True, type=flags.PATH)
 @click.argument("out_dir", type=flags.PATH)
 @click.option("--container", type=click.Choice(choices.CONTAINERS), help="[default: mp4, or the codec's usual one]")
-@click.option("--sdr", type=click.Choice(choices.SDR_ACTIONS), help="For files that are SDR already.  [default: copy]")
+@click.option(
+    "--sdr", type=click.Choice(choices.SDR_ACTIONS), help="For SDR files.  [default: copy; convert with --enhance]"
+)
 @click.option(
     "--chunk-seconds",
     type=float,
@@ -41,11 +43,18 @@ _OWN_OPTIONS = ("container", "sdr", "chunk_seconds", "workers", "cluster", "dry_
     metavar="N",
     help=f"The length of a long file's pieces; 0 is one piece.  [default: {choices.CHUNK_SECONDS}]",
 )
-@click.option("--workers", type=int, metavar="N", help="On this machine.  [default: one a card, or for four cores]")
+@click.option(
+    "--workers",
+    type=int,
+    metavar="N",
+    help="On this machine.  [default: one for each card, or each four cores but at least two]",
+)
 @click.option("--cluster", metavar="ADDRESS", help="A Dask scheduler, whose workers do the work.")
 @click.option("--dry-run", is_flag=True, help="Show the plan, and write nothing.")
 @flags.conversion
-@click.option("-y", "--overwrite", is_flag=True, help="Replace files in OUT_DIR that this batch did not write.")
+@click.option(
+    "-y", "--overwrite", is_flag=True, help="Replace files in OUT_DIR that no batch wrote, or that changed since."
+)
 @flags.as_json
 @flags.progress
 def batch(sources: list[Path], out_dir: Path, as_json: bool, report: str | None, **given: Any) -> int:
@@ -57,7 +66,7 @@ def batch(sources: list[Path], out_dir: Path, as_json: bool, report: str | None,
 
     own = {name: given.pop(name) for name in _OWN_OPTIONS}
     options, started = BatchOptions(conversion=ConvertOptions(**given), **own), time.perf_counter()
-    listener = _Listener(as_json_lines=bool(report))
+    listener = _Listener(bool(report), options.dry_run)
     try:
         entries = Batch(sources, out_dir, options, listener).run()
     finally:
@@ -77,15 +86,15 @@ def _lines(entries: list["Entry"], summary: dict[str, Any]) -> list[str]:
     lines = []
     for entry in entries:
         if entry.status == "failed" or entry.damage:
-            lines.append(
-                f"{'damaged' if entry.damage else 'failed':10}{entry.source}: {entry.reason or ' '.join(entry.damage)}"
-            )
+            why = entry.reason or " ".join(entry.damage)
+            named = why if str(entry.source) in why else f"{entry.source}: {why}"
+            lines.append(f"{'damaged' if entry.damage else 'failed':10}{named}")
         elif summary["dry_run"]:
             verb = {"converted": "convert", "copied": "copy", "skipped": "skip"}.get(entry.status, entry.status)
             outcome = f": {entry.reason}" if entry.reason else f" -> {entry.destination}"
             lines.append(f"{verb:10}{entry.source}{outcome}" + f" in {entry.chunks} chunks" * (entry.chunks > 1))
     reasons = Counter(entry.reason for entry in entries if entry.status == "skipped")
-    lines += [f"Skipped {count} because {reason}." for reason, count in reasons.items()]
+    lines += [f"Skipped {count}{' files, each' * (count > 1)} because {reason}." for reason, count in reasons.items()]
     counts = "{converted} converted, {copied} copied, {unchanged} unchanged, {skipped} skipped, {failed} failed".format(
         **summary
     )
@@ -96,10 +105,10 @@ def _lines(entries: list["Entry"], summary: dict[str, Any]) -> list[str]:
 class _Listener:
     """A notice that many files share is shown once, for the first. --json has them all."""
 
-    def __init__(self, as_json_lines: bool) -> None:
+    def __init__(self, as_json_lines: bool, is_dry_run: bool) -> None:
         self._as_json_lines, self._said, self._ended = as_json_lines, set[str](), 0
         self._bar: Any = None
-        self._share = 0.0
+        self._share, self._started, self._is_dry_run = 0.0, time.perf_counter(), is_dry_run
         if as_json_lines:
             use_json_lines()
 
@@ -109,7 +118,12 @@ class _Listener:
     def progress(self, done_seconds: float, all_seconds: float) -> None:
         self._share = min(done_seconds / (all_seconds or 1), 1)
         if self._as_json_lines:
-            print_json({"event": "progress", "files": self._ended, "share": round(self._share, 4)}, to_stderr=True)
+            figures = {
+                "finished": self._ended,
+                "share": round(self._share, 4),
+                "seconds": round(time.perf_counter() - self._started, 3),
+            }
+            print_json({"event": "progress", **figures}, to_stderr=True)
         elif sys.stderr.isatty():
             from tqdm import tqdm
 
@@ -128,7 +142,8 @@ class _Listener:
             if notice not in self._said:
                 self._said.add(notice)
                 say(f"{entry.source.name}: {notice}", "notice")
-        if entry.status == "failed" or not sys.stderr.isatty():
+        is_news = entry.status == "failed" or (entry.status in ("converted", "copied") and not sys.stderr.isatty())
+        if is_news and not self._is_dry_run:
             say(f"{self._share:4.0%} {entry.status} {entry.source}")
 
     def close(self) -> None:

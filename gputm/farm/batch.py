@@ -14,10 +14,10 @@ from gputm.errors import Error
 from gputm.farm import cluster, local, tasks
 from gputm.farm.entries import Entry
 from gputm.farm.feeding import Step, run_steps
-from gputm.farm.inventory import Found, find_files
+from gputm.farm.inventory import SUBTITLES, Found, find_files
 from gputm.farm.job import Job
-from gputm.farm.naming import Names
-from gputm.farm.options import BatchOptions
+from gputm.farm.ledger import Ledger
+from gputm.farm.options import BatchOptions, for_stills
 from gputm.farm.state import Record, State
 from gputm.farm.tasks import Survey, Wishes
 from gputm.media.opening import reason
@@ -34,25 +34,23 @@ class Listener(Protocol):
 
 class Batch:
     def __init__(self, sources: Sequence[Path], out_dir: Path, options: BatchOptions, listener: Listener) -> None:
-        self._out_dir, self._options, self._listener = out_dir.resolve(), options, listener
-        self._state, self._recipe = State(self._out_dir), options.recipe()
-        self._found = find_files(sources, self._out_dir)
-        self._conversion = options.conversion
+        self._sources, self._options, self._listener = sources, options, listener
+        self._state, self._conversion = State(out_dir.resolve()), options.conversion
 
     def run(self) -> list[Entry]:
         """In a dry run, each entry says what would become of its file."""
+        files = find_files(self._sources, self._state.out_dir, self._state.records())
         with ExitStack() as stack:
             if not self._options.dry_run:
                 stack.enter_context(self._state.locked())
-            self._records = self._state.records()
-            self._adopt_moved_sources()
-            self._outputs = {self._out_dir / record.destination for record in self._records.values()}
-            entries = [Entry(found.source) for found in self._found]
-            waiting = [
-                (found, entry, stat)
-                for found, entry in zip(self._found, entries, strict=True)
-                if (stat := self._needs_work(found, entry))
-            ]
+            self._ledger = Ledger(self._state, self._state.records(), files, self._options)
+            entries = [Entry(found.source) for found in files]
+            waiting = []
+            for found, entry in zip(files, entries, strict=True):
+                if stat := self._needs_work(found, entry):
+                    waiting.append((found, entry, stat))
+                else:
+                    self._listener.ended(entry)
             if waiting:
                 executor, most_at_once = self._start_workers(stack)
                 jobs = self._plan(waiting, self._survey(waiting, executor, most_at_once))
@@ -60,22 +58,8 @@ class Batch:
                     run_steps(executor, self._steps(jobs), most_at_once)
         return entries
 
-    def _adopt_moved_sources(self) -> None:
-        """A library that is mounted somewhere else is still the same library."""
-        gone = {
-            (Path(source).name, record.size, record.modified_ns): source
-            for source, record in self._records.items()
-            if not os.path.lexists(source)
-        }
-        for found in self._found if gone else ():
-            if str(found.source) not in self._records and found.source.is_file():
-                stat = found.source.stat()
-                old = gone.get((found.source.name, stat.st_size, stat.st_mtime_ns))
-                if old in self._records and Path(self._records[old].destination).parent == found.relative.parent:
-                    self._records[str(found.source)] = replace(self._records.pop(old), source=str(found.source))
-
     def _needs_work(self, found: Found, entry: Entry) -> os.stat_result | None:
-        if left_out := found.left_out or ("it is an output of this batch" if found.source in self._outputs else ""):
+        if left_out := found.left_out or ("it is an output of this batch" if self._ledger.is_output(found) else ""):
             entry.status, entry.reason = "skipped", left_out
             return None
         try:
@@ -85,25 +69,11 @@ class Batch:
             failure = f"Cannot read {found.source}: {reason(error)}. Check its name and permissions."
         if failure:
             entry.fail(failure)
-            self._listener.ended(entry)
-            return None
-        record = self._records.get(str(found.source))
-        if not record or not self._is_up_to_date(record, stat):
+        elif record := self._ledger.up_to_date(found, stat):
+            entry.status, entry.destination, entry.damage = "unchanged", self._state.output_of(record), record.damage
+        else:
             return stat
-        entry.status, entry.destination, entry.damage = "unchanged", self._out_dir / record.destination, record.damage
         return None
-
-    def _is_up_to_date(self, record: Record, stat: os.stat_result) -> bool:
-        if not record.done or (record.size, record.modified_ns) != (stat.st_size, stat.st_mtime_ns):
-            return False
-        return record.options == self._recipe_for(record.is_sdr) and (self._out_dir / record.destination).exists()
-
-    def _recipe_for(self, is_sdr: bool) -> dict[str, object]:
-        """A copy does not depend on the options, except on those that decide whether the file is SDR."""
-        if not is_sdr or self._options.sdr_action == "convert":
-            return self._recipe
-        deciding = {name: value for name, value in self._recipe.items() if name in ("input_transfer", "video")}
-        return {"sdr": self._options.sdr_action, **deciding}
 
     def _start_workers(self, stack: ExitStack) -> tuple[Executor, int]:
         options, conversion = self._options, self._conversion
@@ -145,14 +115,7 @@ class Batch:
     def _plan(
         self, waiting: list[tuple[Found, Entry, os.stat_result]], surveys: dict[Path, Survey | Error]
     ) -> list[Job]:
-        inputs = (
-            path
-            for found in self._found
-            if found.source not in self._outputs
-            for path in (found.source, found.source.resolve())
-        )
-        folders = {self._out_dir / parent for found in self._found for parent in found.relative.parents}
-        names, jobs = Names((*self._outputs, *inputs, *folders)), []
+        jobs, still_options = [], for_stills(self._conversion)
 
         def is_renamed(found: Found) -> bool:
             survey = surveys[found.source]
@@ -165,33 +128,25 @@ class Batch:
                 entry.fail(survey)
             elif survey.action == "skip":
                 entry.status, entry.reason = "skipped", "it is SDR"
-            elif record := self._claim(found, entry, stat, survey, names):
-                jobs.append(job := Job(entry, survey, record, self._state, self._conversion))
+            elif record := self._claim(found, entry, stat, survey):
+                options = still_options if survey.is_still else self._conversion
+                jobs.append(job := Job(entry, survey, record, self._state, options))
                 if self._options.dry_run:
                     entry.status, entry.chunks = ("copied", 0) if survey.action == "copy" else ("converted", job.pieces)
-            if entry.status == "failed":
+            if entry.status:
                 self._listener.ended(entry)
         return jobs
 
-    def _claim(self, found: Found, entry: Entry, stat: os.stat_result, survey: Survey, names: Names) -> Record | None:
-        old = self._records.get(str(found.source))
-        if old and Path(old.destination).suffix == survey.suffix:
-            entry.destination = self._out_dir / old.destination
-        else:
-            entry.destination = names.take(
-                (self._out_dir / found.relative).with_suffix(survey.suffix), found.source.suffix
-            )
-            if os.path.lexists(entry.destination) and not self._conversion.overwrite:
-                entry.fail(f"{entry.destination} exists, and this batch did not write it. Add -y to replace it.")
-                return None
-            if old and not self._options.dry_run:
-                self._state.forget(old)
-        entry.notices = list(survey.notices)
-        if survey.action == "copy" and self._conversion.strip_metadata:
-            entry.notices.append("It is copied as it is, with its metadata. --sdr convert strips that too.")
-        destination = entry.destination.relative_to(self._out_dir).as_posix()
-        recipe = self._recipe_for(survey.is_sdr)
-        return Record(str(found.source), stat.st_size, stat.st_mtime_ns, destination, recipe, survey.is_sdr)
+    def _claim(self, found: Found, entry: Entry, stat: os.stat_result, survey: Survey) -> Record | None:
+        try:
+            record, notices = self._ledger.claim(found, stat, survey.suffix, survey.is_sdr)
+        except Error as error:
+            entry.fail(error)
+            return None
+        entry.destination, entry.notices = self._state.output_of(record), notices + survey.notices
+        if survey.action == "copy" and survey.suffix.lower() not in SUBTITLES:
+            entry.notices += self._options.remarks_on_a_copy()
+        return record
 
     def _steps(self, jobs: list[Job]) -> Iterator[Step]:
         done_seconds, all_seconds = 0.0, sum(job.survey.seconds + _SECONDS_FOR_A_FILE for job in jobs)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from importlib import metadata
 from pathlib import Path
 from typing import Any, cast
 
@@ -56,6 +57,7 @@ class Chunking:
             self.video.encoder.name,
             self.video.encoder.options,
             av.__version__,
+            metadata.version("gputm"),
         )
 
     def plan_of(self, number: int) -> Plan:

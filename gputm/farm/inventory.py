@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gputm.errors import UsageError
+from gputm.farm.state import FOLDER_NAME, Record
 from gputm.media.opening import reason
 from gputm.media.stills import names
 
@@ -16,7 +17,8 @@ _VIDEOS = """
 STILLS = (*names.READ, ".avif")
 # Photographs that gputm does not convert. A phone's folder is not whole without them.
 ONLY_COPIED = (".heic", ".heif", ".dng", ".gif", ".jxl")
-_MEDIA = {*_VIDEOS.split(), *STILLS, *ONLY_COPIED}
+SUBTITLES = (".srt", ".ass", ".ssa", ".vtt")
+_MEDIA = {*_VIDEOS.split(), *STILLS, *ONLY_COPIED, *SUBTITLES}
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,8 +29,9 @@ class Found:
     failure: str = ""
 
 
-def find_files(sources: Sequence[Path], out_dir: Path) -> list[Found]:
-    """One folder is mirrored into `out_dir` itself, and several each under their own name."""
+def find_files(sources: Sequence[Path], out_dir: Path, records: Sequence[Record]) -> list[Found]:
+    if out_dir.suffix.lower() in _MEDIA and not out_dir.is_dir():
+        raise UsageError(f"The last name is the output folder, and {out_dir.name} names a file. Use `gputm convert`.")
     found: dict[Path, Found] = {}
     roots = [Path(os.path.abspath(source)) for source in sources]  # noqa: PTH100 - a link keeps its own name
     folders = {root for root in roots if root.is_dir()}
@@ -36,13 +39,24 @@ def find_files(sources: Sequence[Path], out_dir: Path) -> list[Found]:
         if root.resolve() == out_dir:
             raise UsageError(f"{root} is both a source and OUT_DIR. Write into another folder.")
         files = (
-            _walk(root, Path(root.name if len(folders) > 1 else ""), out_dir)
+            _walk(root, _mirror_of(root, len(folders) > 1, records), out_dir)
             if root in folders
             else [Found(root, Path(root.name))]
         )
         for each in files:
             found.setdefault(each.source, each)
     return list(found.values())
+
+
+def _mirror_of(root: Path, has_company: bool, records: Sequence[Record]) -> Path:
+    """Where an earlier run put it. Otherwise one folder goes into OUT_DIR itself, and several under their names."""
+    places, real = (Path(root.name), Path()), root.resolve()
+    for record in records:
+        if (folder := Path(record.source).parent).is_relative_to(real):
+            for place in places:
+                if place / folder.relative_to(real) == Path(record.destination).parent:
+                    return place
+    return places[0 if has_company else 1]
 
 
 def _walk(folder: Path, relative: Path, out_dir: Path, is_hidden: bool = False) -> Iterator[Found]:
@@ -58,5 +72,9 @@ def _walk(folder: Path, relative: Path, out_dir: Path, is_hidden: bool = False) 
             yield Found(path, own, "it is hidden" if hidden else "" if is_media else "it is not a video or a picture")
         elif path.is_symlink():
             yield Found(path, own, "it is a link to a folder")
-        elif path.resolve() != out_dir:
+        elif path.resolve() == out_dir:
+            continue
+        elif os.path.isdir(path / FOLDER_NAME):  # noqa: PTH112
+            yield Found(path, own, "it is another batch's output folder")
+        else:
             yield from _walk(path, own, out_dir, hidden)

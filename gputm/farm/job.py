@@ -1,6 +1,8 @@
 """Takes one file from its survey to its place in OUT_DIR."""
 
+import errno
 import os
+import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +11,7 @@ from gputm.errors import Error
 from gputm.farm import chunks, tasks
 from gputm.farm.entries import Entry
 from gputm.farm.feeding import Step
-from gputm.farm.state import Record, State
+from gputm.farm.state import Record, State, fingerprint
 from gputm.farm.tasks import Done, Survey
 from gputm.media import chunk_file, output_file
 from gputm.pipeline.options import ConvertOptions
@@ -68,8 +70,7 @@ class Job:
         try:
             if isinstance(done, Error):
                 raise done
-            self._put_in_place()
-            self._state.write(replace(self._record, done=True, damage=done.damage))
+            self._put_in_place(done.damage)
         except Error as error:
             self._fail(error)
             return
@@ -79,13 +80,19 @@ class Job:
         entry.notices, entry.damage = list(dict.fromkeys(entry.notices + done.notices)), done.damage
         self._end(entry)
 
-    def _put_in_place(self) -> None:
-        destination = self.entry.destination
-        assert isinstance(destination, Path)
+    def _put_in_place(self, damage: list[str]) -> None:
+        """The record comes first, so that after a kill it knows whichever file is there."""
+        source, destination = self.entry.source, self._state.output_of(self._record)
         try:
+            if not source.exists() or not self._record.is_of(source.stat()):
+                self._state.clear_work(self._record)
+                raise Error(f"{source} changed while it was being converted. Run the batch again.")
+            if os.path.lexists(destination) and not self._options.overwrite and not self._record.owns(destination):
+                raise Error(f"{destination} was written by something else meanwhile. Add -y to replace it.")
             os.utime(self._made, ns=(self._record.modified_ns,) * 2)
             destination.parent.mkdir(parents=True, exist_ok=True)
-            self._made.replace(destination)
+            self._state.write(replace(self._record, made=fingerprint(self._made), damage=damage))
+            _move(self._made, destination)
         except OSError as error:
             raise output_file.cannot_write(destination, error) from None
 
@@ -96,3 +103,13 @@ class Job:
             if not self.survey.chunking:
                 self._state.clear_work(self._record)
             self._end(self.entry)
+
+
+def _move(made: Path, destination: Path) -> None:
+    try:
+        made.replace(destination)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        with output_file.completed(destination) as partial:  # a folder of OUT_DIR is on another disk
+            shutil.copy2(made, partial)

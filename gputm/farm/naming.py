@@ -1,5 +1,6 @@
 """Gives every input an output of its own."""
 
+import os
 import unicodedata
 from collections.abc import Iterable
 from itertools import count
@@ -12,16 +13,29 @@ class Names:
     def __init__(self, taken: Iterable[Path]) -> None:
         self._taken = set(map(_folded, taken))
 
+    def __contains__(self, path: Path) -> bool:
+        return _folded(path) in self._taken
+
+    def with_more(self, taken: Iterable[Path]) -> "Names":
+        names = Names(taken)
+        names._taken |= self._taken
+        return names
+
     def take(self, wanted: Path, source_suffix: str) -> Path:
         """clip.mp4, or else clip-mov.mp4, clip-mov-2.mp4 and so on."""
         marked = f"{wanted.stem}-{source_suffix.lstrip('.').lower() or 'file'}"
         others = (wanted.with_stem(marked if number == 1 else f"{marked}-{number}") for number in count(1))
         name = wanted
-        while _folded(name) in self._taken:
+        while name in self:
             name = next(others)
         self._taken.add(_folded(name))
         return name
 
 
+def located(path: Path) -> Path:
+    """The same for every way to a file's folder. A file that is a link keeps its own name."""
+    return Path(os.path.realpath(path.parent), path.name)
+
+
 def _folded(path: Path) -> str:
-    return unicodedata.normalize("NFC", str(path)).casefold()
+    return unicodedata.normalize("NFC", str(located(path))).casefold()

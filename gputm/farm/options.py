@@ -1,7 +1,8 @@
 """The options of `gputm batch`."""
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,24 @@ from gputm.pipeline.options import ConvertOptions
 _CONTAINER_OF_CODEC = {"prores": "mov", "dnxhr": "mov", "ffv1": "mkv"}
 # These change how the work is done, and not what it makes.
 _NOT_IN_RECIPE = {"backend", "device", "threads", "overwrite", "look", *looks.SETTINGS}
+_TIMES = ("start", "duration", "frames", "max_fps")
+_EXPECTED_OF_ALL = {
+    *_TIMES,
+    "size",
+    "codec",
+    "bitrate",
+    "max_bitrate",
+    "audio",
+    "subtitles",
+    "stereo",
+    "strip_metadata",
+}
+
+
+def for_stills(options: ConvertOptions) -> ConvertOptions:
+    """What is meant for a folder's videos must not fail its pictures."""
+    untimed: dict[str, Any] = dict.fromkeys(_TIMES)
+    return replace(options, bit_depth=None if options.bit_depth == 10 else options.bit_depth, **untimed)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +64,20 @@ class BatchOptions:
     def sdr_action(self) -> str:
         return self.sdr or ("convert" if self.conversion.chosen_look().enhance else "copy")
 
-    def recipe(self) -> dict[str, Any]:
-        """What shapes a converted file. Without the defaults, or a new option would make every file seem changed."""
+    def recipe(self, is_sdr: bool) -> dict[str, Any]:
+        """What shapes a file. For a copy, that is only what decides whether it is SDR."""
+        if not is_sdr or self.sdr_action == "convert":
+            return self._recipe
+        deciding = {name: value for name, value in self._recipe.items() if name in ("input_transfer", "video")}
+        return {"sdr": self.sdr_action, **deciding}
+
+    def remarks_on_a_copy(self) -> list[str]:
+        unheeded = ", ".join(f"--{name.replace('_', '-')}" for name in self._recipe if name in _EXPECTED_OF_ALL)
+        return [f"It is copied as it is, without {unheeded}. --sdr convert applies that too."] if unheeded else []
+
+    @cached_property
+    def _recipe(self) -> dict[str, Any]:
+        """Without the defaults, or a new option would make every file seem changed."""
         options, look = self.conversion, self.conversion.chosen_look()
         given = {
             each.name: value

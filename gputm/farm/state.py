@@ -1,7 +1,8 @@
-"""What a batch remembers in OUT_DIR/.gputm: a record for each source, and the chunks of unfinished files."""
+"""What a batch remembers in OUT_DIR/.gputm: a record for each output, and the chunks of unfinished files."""
 
 import hashlib
 import json
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,7 +16,9 @@ from gputm.errors import Error, UsageError
 from gputm.media import output_file
 from gputm.pipeline import stored
 
+FOLDER_NAME = ".gputm"
 _FORMAT, _VERSION = "gputm-batch", 1
+_END_BYTES = 1 << 15
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,16 +28,38 @@ class Record:
     source: str
     size: int
     modified_ns: int
+    fingerprint: str
     destination: str  # within OUT_DIR
     options: dict[str, Any]  # those that shape the output, where they are not the defaults
     is_sdr: bool
-    done: bool = False
+    made: str = ""  # the output's fingerprint, once it is whole
+    replaces: str = ""  # that of an earlier output, which stands until then
     damage: list[str] = field(default_factory=list)
+
+    def is_of(self, stat: os.stat_result) -> bool:
+        return (self.size, self.modified_ns) == (stat.st_size, stat.st_mtime_ns)
+
+    def owns(self, output: Path) -> bool:
+        return fingerprint(output) in {self.made, self.replaces} - {""}
+
+
+def fingerprint(path: Path) -> str:
+    """Of a file's size and its two ends, so it survives a copy that loses dates. Empty for what cannot be read."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                head, size = file.read(_END_BYTES), file.seek(0, os.SEEK_END)
+                file.seek(max(size - _END_BYTES, 0))
+                return f"{size}-{hashlib.sha256(head + file.read()).hexdigest()[:20]}"
+    return ""
 
 
 class State:
     def __init__(self, out_dir: Path) -> None:
-        self._out_dir, self._folder = out_dir, out_dir / ".gputm"
+        self.out_dir, self._folder = out_dir, out_dir / FOLDER_NAME
+
+    def output_of(self, record: Record) -> Path:
+        return self.out_dir / record.destination
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -42,11 +67,9 @@ class State:
             self._folder.mkdir(parents=True, exist_ok=True)
             lock = filelock.FileLock(self._folder / "lock").acquire(blocking=False)
         except filelock.Timeout:
-            raise Error(
-                f"Another batch is writing to {self._out_dir}. Wait for it, or choose another folder."
-            ) from None
+            raise Error(f"Another batch is writing to {self.out_dir}. Wait for it, or choose another folder.") from None
         except OSError as error:
-            raise output_file.cannot_write(self._out_dir, error) from None
+            raise output_file.cannot_write(self.out_dir, error) from None
         with lock:
             for partial in (
                 *self._folder.glob(".*.part"),
@@ -55,18 +78,18 @@ class State:
                 partial.unlink(missing_ok=True)
             yield
 
-    def records(self) -> dict[str, Record]:
+    def records(self) -> list[Record]:
         """One that cannot be read counts as missing, so its output is not replaced without -y."""
-        records = {}
-        for path in self._folder.glob("*.json"):
+        records = []
+        for path in sorted(self._folder.glob("*.json")):
             try:
                 record = Record(**stored.read(path, _FORMAT, _VERSION))
             except stored.TooNewError:
                 raise
             except (UsageError, TypeError):
                 continue
-            if _is_inside(record.destination):
-                records[str(record.source)] = record
+            if _is_inside(record.destination) and isinstance(record.source, str):
+                records.append(record)
         return records
 
     def write(self, record: Record) -> None:
@@ -74,10 +97,6 @@ class State:
             partial.write_text(
                 json.dumps({"format": _FORMAT, "version": _VERSION, **asdict(record)}, indent=1), "utf-8"
             )
-
-    def forget(self, record: Record) -> None:
-        self.clear_work(record)
-        (self._folder / f"{_digest(record.destination)}.json").unlink(missing_ok=True)
 
     def work_folder(self, record: Record, making: object) -> Path:
         """Chunks are used again only if the source, the options and `making` are all as they were."""
@@ -102,4 +121,9 @@ def _digest(value: object) -> str:
 
 
 def _is_inside(destination: object) -> bool:
-    return isinstance(destination, str) and not Path(destination).is_absolute() and ".." not in Path(destination).parts
+    return (
+        isinstance(destination, str)
+        and bool((path := Path(destination)).name)
+        and not path.is_absolute()
+        and ".." not in path.parts
+    )

@@ -13,7 +13,7 @@ from gputm.backends.choice import start_backend
 from gputm.errors import Error
 from gputm.farm import chunks
 from gputm.farm.chunks import Chunking
-from gputm.farm.inventory import ONLY_COPIED, STILLS
+from gputm.farm.inventory import ONLY_COPIED, STILLS, SUBTITLES
 from gputm.media import opening, output_file
 from gputm.media.reader import Reader
 from gputm.media.stills import names
@@ -41,6 +41,7 @@ class Survey:
     seconds: float = 0.0
     chunking: Chunking | None = None
     notices: list[str] = field(default_factory=list)
+    is_still: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +66,8 @@ def engine(options: ConvertOptions) -> Done:
 def survey(source: Path, wishes: Wishes, is_dry_run: bool = False) -> Survey:
     suffix, options, notices = source.suffix.lower(), wishes.options, Notices(logged=False)
     opening.check_readable(source)
+    if suffix in SUBTITLES:
+        return Survey("copy", True, source.suffix)
     if suffix in ONLY_COPIED:
         return Survey("skip" if wishes.sdr == "skip" else "copy", True, source.suffix)
     if suffix in _ALWAYS_SDR and wishes.sdr != "convert" and not options.input_transfer:
@@ -75,7 +78,7 @@ def survey(source: Path, wishes: Wishes, is_dry_run: bool = False) -> Survey:
         if is_sdr and wishes.sdr != "convert":
             return Survey(wishes.sdr, True, source.suffix, notices=notices.given)
         if suffix in STILLS and contents.video.frames in (None, 1):
-            return Survey("convert", is_sdr, source.suffix if suffix in names.WRITTEN else ".png")
+            return Survey("convert", is_sdr, source.suffix if suffix in names.WRITTEN else ".png", is_still=True)
         plan = make_plan(contents, Path(f"out{wishes.extension}"), options, notices)
         name_changed_tracks(plan, notices)
         survey = Survey("convert", is_sdr, wishes.extension, plan.expected_seconds(), notices=notices.given)

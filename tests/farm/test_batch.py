@@ -1,6 +1,5 @@
 """`gputm batch` on folders, with real worker processes."""
 
-import json
 import os
 import resource
 import shutil
@@ -12,7 +11,7 @@ import numpy as np
 import psutil
 import pytest
 from support import clips, light
-from support.farm import batch_command, changing_clip, packets, run_batch, wait_for
+from support.farm import Deaf, batch_command, changing_clip, packets, run_batch, wait_for
 
 import gputm
 
@@ -88,36 +87,25 @@ def test_a_second_run_does_only_what_is_missing_or_changed(phone, clip, tmp_path
     assert not redone({"shadows": 0.5}, phone.rename(tmp_path / "moved"), sdr="convert")
 
 
-def test_nothing_of_the_users_is_replaced(phone, clip, tmp_path):
-    out = phone / "out"
-    out.mkdir()
-    (out / "scene.png").write_bytes(b"mine")
-    entries = {entry.source.name: entry for entry in run_batch([phone], out, sdr="skip", workers=1)}
-    assert "Add -y" in entries["scene.hdr"].reason and (out / "scene.png").read_bytes() == b"mine"
-    assert entries["sdr.mkv"].status == entries["photo.heic"].status == "skipped"
-
-    (tmp_path / "other").mkdir()
-    before = (out / "a.mp4").read_bytes()
-    (entry,) = run_batch(
-        [shutil.copy(clip, tmp_path / "other" / "a.mp4")], out, {"overwrite": True, "crf": 40}, workers=1
-    )
-    assert entry.destination.name == "a-mp4.mp4" and (out / "a.mp4").read_bytes() == before
-    (entry,) = run_batch([phone / "a.mp4"], phone, {"overwrite": True}, dry_run=True)
-    assert entry.destination == phone / "a-mp4.mp4"
-    with pytest.raises(gputm.UsageError, match="both a source and OUT_DIR"):
-        run_batch([phone], phone)
+def test_options_for_videos_spare_the_pictures_and_subtitles(phone, tmp_path):
+    (phone / "a.srt").write_text("1")
+    names, options = ("scene.hdr", "photo.jpg", "a.srt"), {"codec": "hevc", "bit_depth": 10, "start": 0.2}
+    scene, photo, subtitles = run_batch([phone / name for name in names], tmp_path / "out", options, workers=1)
+    assert (scene.status, photo.status, subtitles.status, subtitles.notices) == ("converted", "copied", "copied", [])
+    assert "without --codec, --start" in photo.notices[0]
 
 
-def test_a_version_1_record_is_honoured(clip, tmp_path):
-    (tmp_path / ".gputm").mkdir()
-    (tmp_path / "old.mp4").touch()
-    record = {
-        "format": "gputm-batch", "version": 1, "source": str(clip), "size": clip.stat().st_size,
-        "modified_ns": clip.stat().st_mtime_ns, "destination": "old.mp4", "is_sdr": False, "done": True, "damage": [],
-        "options": {"crf": 22, "shadows": 0.5, "container": "mp4"},
-    }  # fmt: skip
-    (tmp_path / ".gputm" / "a.json").write_text(json.dumps(record))
-    assert run_batch([clip], tmp_path, {"crf": 22, "shadows": 0.5})[0].status == "unchanged"
+def test_a_folder_keeps_its_place_and_other_batches_outputs_are_left_out(tmp_path):
+    for name in ("one/a.jpg", "two/b.jpg"):
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).write_text(name)
+    run_batch([tmp_path / "one"], tmp_path / "one" / "other", workers=1)
+    run_batch([tmp_path / "one"], tmp_path / "out", workers=1)
+    (tmp_path / "one" / "c.jpg").write_text("c")
+    run_batch([tmp_path / "one", tmp_path / "two"], tmp_path / "out", workers=1)
+    assert outputs(tmp_path / "out") == {"a.jpg", "c.jpg", "two/b.jpg"}
+    with pytest.raises(gputm.UsageError, match="names a file"):
+        run_batch([tmp_path / "one"], tmp_path / "out.mp4")
 
 
 @pytest.fixture(scope="module")
@@ -153,6 +141,17 @@ def test_a_kill_loses_only_the_chunks_in_flight(long_clip, tmp_path, victim):
         status, summary = batch_command(*arguments[1:])
         assert (status, summary["chunks"]) == (0, 12 - kept)
     assert packets(tmp_path / "long.mkv") == whole and not list(tmp_path.glob(".gputm/work/*"))
+
+
+def test_a_source_that_changes_meanwhile_fails(long_clip, clip, tmp_path):
+    class Swapping(Deaf):
+        def progress(self, done_seconds, all_seconds):
+            if done_seconds > all_seconds / 4:
+                shutil.copy(clip, source)
+
+    source = shutil.copy(long_clip[0], tmp_path / "in.mp4")
+    (entry,) = run_batch([source], tmp_path / "out", {"codec": "ffv1"}, Swapping(), chunk_seconds=1, workers=1)
+    assert entry.status == "failed" and not outputs(tmp_path / "out")
 
 
 def test_a_full_disk_keeps_the_finished_chunks(long_clip, tmp_path):

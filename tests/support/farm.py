@@ -31,9 +31,9 @@ class Deaf:
         return lambda *_: None
 
 
-def run_batch(sources, out_dir, conversion=None, **options):
+def run_batch(sources, out_dir, conversion=None, listener=None, **options):
     options = BatchOptions(conversion=ConvertOptions(**(conversion or {})), **options)
-    return Batch(sources, out_dir, options, Deaf()).run()
+    return Batch(sources, out_dir, options, listener or Deaf()).run()
 
 
 def batch_command(*arguments, **options):
