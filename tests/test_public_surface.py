@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import os
 
 import click
 import pytest
@@ -69,6 +70,34 @@ def test_commands_and_flags():
     assert found == {name: names(flags) for name, flags in FLAGS.items()}
 
 
+CHOICES = {
+    "backend": "auto cpu cuda reference",
+    "codec": "h264 hevc av1 prores dnxhr ffv1",
+    "profile": "proxy lt standard hq 4444 4444xq lb sq hqx 444",
+    "preset": "ultrafast superfast veryfast faster fast medium slow slower veryslow",
+    "format": "y4m nut mpegts mp4",
+    "container": "mp4 mov mkv webm ts",
+    "audio-codec": "auto copy aac opus pcm",
+    "input-transfer": "pq hlg linear sdr slog3 logc3 vlog apple-log",
+    "input-primaries": "bt2020 p3 bt709 sgamut3 sgamut3-cine awg3 vgamut",
+    "input-range": "limited full",
+    "input-matrix": "bt2020 bt709 bt601 ictcp",
+    "deinterlace": "auto on off",
+    "bayer": "rggb bggr grbg gbrg",
+    "temporal": "statistics pixels off",
+    "sdr": "copy convert skip",
+    "progress": "json",
+}
+
+
+def test_a_flag_has_the_same_choices_and_short_form_in_every_command():
+    for option in (each for command in commands.commands.values() for each in command.params):
+        if isinstance(option, click.Option):
+            name = option.opts[-1][2:]
+            assert set(getattr(option.type, "choices", ())) == names(CHOICES.get(name, ""))
+            assert option.opts[:-1] == ["-y"] * (name == "overwrite")
+
+
 def test_operators_and_parameters():
     found = {name: {each.name for each in operator.parameters} for name, operator in OPERATORS.items()}
     assert found == {name: names(parameters) for name, parameters in PARAMETERS.items()}
@@ -128,6 +157,12 @@ JSON_KEYS = {
         within("operators", "name kind summary source"),
         within("operators.parameters", "name default low high help whole"),
     ],
+    "bench clip.mp4 --frames 2 --rounds 1 --backend cpu": [
+        "format version date versions",
+        within("hardware", "cpu threads memory_mb platform"),
+        within("cases", "source size backend hardware operator approximate threads streams frames limiting_stage"),
+        within("cases.measures", "group name fps real_time median_ms p99_ms peak_memory_mb note"),
+    ],
     "doctor": ["backend platform threads versions", within("checks", "name ok detail advice")],
 }
 
@@ -138,3 +173,22 @@ def test_json_keys(clip, tmp_path):
         assert keys_of(json.loads(gputm_command(*command.split(), "--json", cwd=tmp_path).stdout)) == names(
             " ".join(keys)
         )
+
+
+EVENTS = {
+    "convert": {"notice": "message", "progress": "frames expected_frames seconds fps", "done": RESULT},
+    "batch": {
+        "notice": "message",
+        "progress": "finished share seconds",
+        "file": "source destination status reason chunks notices damage",
+        "done": "converted copied unchanged skipped failed damaged chunks dry_run seconds",
+    },
+}
+
+
+@pytest.mark.parametrize(("command", "destination"), [("convert", "out.mp4"), ("batch", "out")])
+def test_progress_events(clip, tmp_path, command, destination):
+    no_card = {**os.environ, "CUDA_VISIBLE_DEVICES": ""}  # which gives a notice
+    done = gputm_command(command, clip, tmp_path / destination, "--frames", 2, "--progress", "json", env=no_card)
+    found = {event.pop("event"): set(event) for event in map(json.loads, done.stderr.splitlines())}
+    assert found == {name: names(keys) for name, keys in EVENTS[command].items()}

@@ -62,7 +62,7 @@ DUAN = Operator(
     source="Duan, Qiu and Chen, Comprehensive fast tone mapping for high dynamic range image visualization",
     anchor=_anchor,
     parameters=(
-        Parameter("alpha", None, 0, 10, "Larger is darker; automatic gives the log curve a mean signal of 0.46"),
+        Parameter("alpha", None, 0, 10, "Larger is darker; automatic brings the mean signal as near to 0.46 as it can"),
         Parameter("beta", 0.5, 0, 1, "0 leaves the log curve as it is, and 1 equalises the histogram"),
         Parameter("gamma", 0.417, 0, 1, "The colour exponent; 0.417 keeps the source's colours"),
     ),

@@ -145,6 +145,7 @@ OPERATORS = (
             Parameter("threshold", 0.05, 0.001, 1, "The contrast at which a surround stops growing"),
             _S,
         ),
+        finish=_with_exponent,
         picture=reinhard_local,
     ),
 )

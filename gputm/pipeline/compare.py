@@ -31,6 +31,8 @@ def compare(
     pictures, backend = moment.read_moment(source, options, notices), options.start_backend(notices)
     tiles = []
     for label, look in panels:
+        for remark in look.remarks():
+            notices(remark)
         mapper, shown = moment.analysed(pictures, look, backend)
         rgb = np.dstack(mapper.render(shown, look, SRGB_BYTES).finished().channels)
         rgb = sheet.at_least_as_wide(rgb, plots.LEAST_WIDTH_PX)

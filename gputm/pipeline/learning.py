@@ -24,6 +24,7 @@ _PEAK_WEIGHTS = (0.0, 0.5, 0.75, 1.0)
 _SATURATIONS = np.linspace(0, 2, 101)
 _RANGE_STOPS = 22  # below the brightest light. Darker is black, and would use up the levels.
 _COLOUR_SAMPLES = 20_000
+_GOOD_ERROR_PERCENT = 5  # the paper's mean for local operators lies under it
 # The shares of the SDR picture's variance that a curve must explain: at least the first, and the second unless
 # their fine detail agrees. A strongly local look passes by its detail, and a smooth picture by its variance.
 _LEAST_EXPLAINED, _AMPLE_EXPLAINED, _LEAST_DETAIL_CORRELATION = 0.4, 0.95, 0.5
@@ -61,6 +62,11 @@ def fit(
         "unsmoothed_rmse_percent": error_percent(best.unsmoothed),
         "rgb_rmse_percent": round(100 * best.colour_error, 2),
     }
+    if figures["rmse_percent"] > _GOOD_ERROR_PERCENT:
+        notices(
+            f"The fit is poor: over {_GOOD_ERROR_PERCENT} %. The SDR file may have a fade, titles, other frames or a "
+            "grade that changes, or its look may be too local for one curve. Look at the plot."
+        )
     points = {
         float(f"{2**stops:.6g}"): round(signal, 5)
         for stops, signal in zip(best.points.stops, best.points.signal.tolist(), strict=True)
@@ -106,8 +112,8 @@ def _check_match(hdr: Path, sdr: Path, trial: _Trial) -> None:
     correlation = ours @ theirs / max(np.linalg.norm(ours) * np.linalg.norm(theirs), 1e-12)
     if explained < _LEAST_EXPLAINED or (explained < _AMPLE_EXPLAINED and correlation < _LEAST_DETAIL_CORRELATION):
         raise Error(
-            f"The pair does not match: {hdr} and {sdr} show different pictures, or are shifted or mirrored. "
-            "Export both from the same frames, with the same framing."
+            f"The pair does not match: {hdr} and {sdr} show different pictures, or are mirrored, or shifted "
+            "in place or time. Export both from the same frames, with the same framing."
         )
 
 

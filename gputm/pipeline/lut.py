@@ -40,15 +40,17 @@ def export(destination: Path, source: Path | None, points: int, given: dict[str,
 
 
 def _check_global(look: Look, source: Path | None) -> None:
-    local = "is local, and a LUT treats every pixel alike"
     if look.is_exact:
         raise UsageError(
-            f"{look.operator} {local if look.operator in ('reinhard-local', 'icam') else 'needs whole pictures'}. "
+            f"{look.operator} is local or needs whole pictures, and a LUT treats every pixel alike. "
             "Add --approximate --detail 0 --from FILE for the nearest curve."
         )
     if look.local_detail or look.sharpen:
         flags = " ".join(["--detail 0"] * bool(look.local_detail) + ["--sharpen 0"] * bool(look.sharpen))
-        raise UsageError(f"This look {local}. Add {flags} for its global curve, or choose a global --operator.")
+        raise UsageError(
+            f"This look is local, and a LUT treats every pixel alike. Add {flags} for "
+            "its global curve, or choose a global --operator."
+        )
     if look.entry.picture and not source:
         raise UsageError(f"The curve of {look.operator} is fitted to a picture. Name one with --from.")
 
@@ -66,6 +68,11 @@ def _measured(source: Path, options: ConvertOptions, notices: Notices) -> Scene:
 
 
 def _assumed(options: ConvertOptions, notices: Notices) -> Scene:
+    for name in ("start", "video", "input_range", "input_matrix"):
+        if getattr(options, name) is not None:
+            raise UsageError(
+                f"--{name.replace('_', '-')} is for the file of --from. The LUT itself takes full-range RGB."
+            )
     checks.choice("input_transfer", options.input_transfer, _TRANSFERS)
     look, colour = options.chosen_look(), Colour(options.input_transfer or "pq", options.input_primaries or "bt2020")
     scene = replace(fixed_scene(colour, 0)[0], colour=colour)

@@ -80,11 +80,12 @@ class Mapper:
         return self.backend.apply(picture, self._metering, *self.curves(picture, look), output)
 
     def scene(self, picture: Picture, look: Look) -> Scene:
-        """With a locked exposure, the first scene that was asked for."""
+        """With a locked exposure, the first scene that was asked for and is not black."""
         self._read_histograms()
         if look.exposure != "lock" or not self._locked or self._locked.colour.kind != picture.colour.kind:
             scene = self._ring.scene(picture.ticks, look.ring_window(self._live), look.frame_smoothing, picture.colour)
-            self._locked = scene if look.exposure == "lock" and picture.wanted else None
+            locks = look.exposure == "lock" and picture.wanted and scene.lit_histogram().sum() > 0.99
+            self._locked = scene if locks else None
             return scene
         return self._locked
 

@@ -19,7 +19,7 @@ from gputm.pipeline.whole_pictures import thumbnail
 
 _MOMENTS = 12
 _THUMBNAIL_PX = 400
-_SHAPE_TOLERANCE = 0.02
+_SHAPE_TOLERANCE = _RATE_TOLERANCE = 0.02
 _SEEK_BEYOND_TICKS = 5 * TICKS_PER_SECOND
 
 
@@ -33,8 +33,10 @@ def read_pair(hdr: Path, sdr: Path, options: SourceOptions, notices: Notices) ->
         lengths = [each.duration_ticks or 0 for each in contents]
         if max(lengths) - min(lengths) > TICKS_PER_SECOND // 2:
             notices("The two differ in length. They are taken to start together, and their common part is used.")
-        # The middles of frames, so that times that were rounded still fall in the same ones.
         rate = contents[0].video.rate
+        if min(lengths) * rate > 2 * TICKS_PER_SECOND and abs(contents[1].video.rate / rate - 1) > _RATE_TOLERANCE:
+            notices("The two differ in frame rate, so what moves will not match. Export both at one rate.")
+        # The middles of frames, so that times that were rounded still fall in the same ones.
         numbers = np.unique(np.linspace(0, max(min(lengths) * rate // TICKS_PER_SECOND - 1, 0), _MOMENTS).round())
         offsets = [round((number + 0.5) * TICKS_PER_SECOND / rate) * (len(numbers) > 1) for number in numbers]
         pairs = list(zip(_moments(first, offsets, size), _moments(second, offsets, size), strict=False))
@@ -64,7 +66,9 @@ def _moments(footage: Footage, offsets: Sequence[int], size: tuple[int, int]) ->
     video = footage.contents().video
     turn = video.geometry.orientation
     stored = size[::-1] if turn.transposed else size
-    preparer = Preparer(Preparation(stored, stored, turn), 1, None)
+    own = video.geometry.width, video.geometry.height
+    is_trimmed = max(own[0] - stored[0], own[1] - stored[1]) <= 1  # by an encoder that needs even sizes
+    preparer = Preparer(Preparation(own if is_trimmed else stored, stored, turn), 1, None)
     frames, frame = None, None
     for ticks in (video.first_ticks + offset for offset in offsets):
         if frame and ticks - frame.ticks > _SEEK_BEYOND_TICKS:

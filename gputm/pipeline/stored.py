@@ -37,8 +37,14 @@ def parse(data: bytes, name: object, format: str, newest_version: int) -> dict[s
         raise UsageError(f"{name} is not Unicode text. Save it as UTF-8.") from None
     except (ValueError, RecursionError) as error:
         raise UsageError(f"{name} cannot be read: {str(error)[:80]}. Mend that in an editor.") from None
-    if not isinstance(fields, dict) or fields.pop("format", None) != format:
-        raise UsageError(f'{name} is not a {format} file: it lacks "format": "{format}". Check the name.')
+    found = fields.pop("format", None) if isinstance(fields, dict) else None
+    if found != format:
+        advice = (
+            f"Give it with --{str(found).removeprefix('gputm-')}"
+            if found in ("gputm-look", "gputm-curve")
+            else "Check the name"
+        )
+        raise UsageError(f'{name} is not a {format} file: it lacks "format": "{format}". {advice}.')
     version = fields.pop("version", None)
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
         raise UsageError(f'{name} needs its version as a number, such as "version": {newest_version}.')

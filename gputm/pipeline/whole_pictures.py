@@ -1,5 +1,7 @@
 """The work that needs a picture's pixels on the host, in NumPy and OpenCV."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gputm.backends.reference import decode
@@ -31,7 +33,8 @@ def thumbnail(picture: Picture, long_side_px: int) -> Floats:
 def fitted_signal(picture: Picture, look: Look) -> Floats:
     """The curve, over GLOBAL_KNOTS, that comes nearest to what the operator does to a thumbnail."""
     nits = thumbnail(picture, _THUMBNAIL_PX)
-    shown = _operated(nits.astype(np.float32), picture, look)
+    parameters = {name: value for name, value in look.parameters.items() if name != "s"}  # the kernels apply that one
+    shown = _operated(nits.astype(np.float32), picture, replace(look, parameters=parameters))
     stops = np.clip(decode.intensity_stops(nits, 0), LOWEST_STOPS, HIGHEST_STOPS)
     points = fitting.pava(stops.ravel(), light_to_bt1886(decode.luminance(shown)).ravel())
     return fitting.smoothed(points).signal_at(GLOBAL_KNOTS)

@@ -116,8 +116,6 @@ class Display:
 
     def _draw(self, arrival: Arrival, settings: Settings) -> Drawn:
         live, look, now = self._live, settings.look, time.perf_counter()
-        for remark in look.remarks():
-            self._notify(remark)
         picture = live.map(arrival, _preparation(arrival, self._size, settings), settings)
         colour, blobs = live.source.colour, {"picture": self._jpeg.encode(picture)}
         header: dict[str, Any] = {

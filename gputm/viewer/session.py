@@ -11,6 +11,7 @@ from typing import Any
 from gputm import choices
 from gputm.errors import UsageError
 from gputm.media import output_file
+from gputm.operators.curve import NAME as CURVE
 from gputm.operators.look import PRESETS
 from gputm.operators.registry import OPERATORS
 from gputm.picture import TICKS_PER_SECOND
@@ -31,6 +32,7 @@ class Session:
         self._backend = options.start_backend(notices)
         settings = Settings(options.chosen_look(), options.overrides())
         self.display = Display(self._backend, settings, options.size or "720p", options.thread_count(), notices)
+        self._curve, self._operators = settings.look.curve, {**OPERATORS, settings.look.operator: settings.look.entry}
         self._recorder: Recorder | None = None
         self.feed = Feed(origin, self._deliver, lambda: bool(self._recorder and self._recorder.active), notices)
 
@@ -59,9 +61,7 @@ class Session:
             "look": looks.settings_of(settings.look),
             "presets": list(PRESETS),
             "controls": [control._asdict() | {"default": plain[control.name]} for control in choices.CONTROLS],
-            "operators": [
-                each.described() for each in {**OPERATORS, settings.look.operator: settings.look.entry}.values()
-            ],
+            "operators": [each.described() for each in self._operators.values()],
             "input": {name: getattr(settings.overrides, name) for name in _INPUT_CHOICES},
             "choices": {**_INPUT_CHOICES, "temporal": choices.TEMPORAL},
             "colour": colour.summary() if colour else None,
@@ -72,14 +72,21 @@ class Session:
                 "dropped": recorder.dropped if recorder else 0,
             },
             "command": self._command(settings),
-            "notices": [each for each in self._notices.given if not each.startswith("Using the cpu")][-8:],
+            "notices": [each for each in self._notices.given if not each.startswith("Using the cpu")][-8:]
+            + settings.look.remarks(),
         }
 
     def change_look(self, changes: Mapping[str, Any]) -> None:
         settings, changes = self.display.settings, dict(changes)
         checks.choice("preset", preset := changes.pop("preset", None), PRESETS)
         look = replace(PRESETS[preset], enhance=settings.look.enhance) if preset else settings.look
-        self.display.redraw(replace(settings, look=looks.changed(look, changes)))
+        if changes.get("operator") == CURVE and self._curve and not changes.get("curve"):
+            look = replace(look, operator=CURVE, curve=self._curve, parameters={})
+        look = looks.changed(look, changes)
+        if look.curve:  # it stays in the menu
+            self._curve, self._operators[CURVE] = look.curve, look.entry
+        look = replace(look, approximate=look.approximate and bool(look.entry.picture))
+        self.display.redraw(replace(settings, look=look))
 
     def change_input(self, changes: Mapping[str, Any]) -> None:
         for name, value in changes.items():

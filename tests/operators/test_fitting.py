@@ -81,6 +81,24 @@ def test_the_approximation_is_steady_where_the_operator_flickers():
     assert steady < 0.5 and exact > 3
 
 
+@pytest.mark.parametrize("exponent", [0, 0.5])
+def test_the_approximation_keeps_the_colour_exponent(exponent):
+    nits, options = light.coloured(60).astype(np.float32), {"operator": "reinhard-local", "parameters": {"s": exponent}}
+    exact, fitted = (
+        np.ptp(next(gputm.ToneMapper(approximate=each, **options).map([nits])), 2).mean() for each in (False, True)
+    )
+    assert fitted == pytest.approx(exact, rel=0.1, abs=0.5)
+
+
+def test_a_lock_waits_for_light():
+    scenes = [np.zeros((108, 192))] * 3 + [light.clouds(30, 192, 108)] * 3
+    locked, free = (
+        mapping.luma_of(scenes, operator="reinhard-local", approximate=True, exposure=each)[-1]
+        for each in ("lock", "auto")
+    )
+    assert np.abs(locked - free).mean() < 1
+
+
 def test_an_exact_operator_says_where_it_runs(clip, tmp_path):
     assert "runs in NumPy" in gputm.convert(clip, tmp_path / "out.mp4", operator="icam", frames=1).notices[0]
 
@@ -125,6 +143,17 @@ def test_a_pair_of_stills_gives_its_curve_and_saturation(still, tmp_path):
         np.abs(cv2.imread(str(tmp_path / "again.png")).astype(float) - cv2.imread(str(tmp_path / "graded.png"))).mean()
         < 1
     )
+
+
+def test_a_fade_gets_a_warning_and_a_trimmed_pixel_costs_nothing(tmp_path):
+    source = clips.write_clip(tmp_path / "in.mkv", [light.coloured(60, 193, 109)] * 12)
+    gputm.convert(source, tmp_path / "even.mp4", operator="hable", crf=5)
+    clips.ffmpeg("-i", tmp_path / "even.mp4", "-vf", "fade=in:0:3", tmp_path / "faded.mp4")
+    even, faded = (
+        learning.fit(source, tmp_path / name, tmp_path / "curve.json", None, True, {})
+        for name in ("even.mp4", "faded.mp4")
+    )
+    assert even["rmse_percent"] < 2 and not even["notices"] and "fit is poor" in faded["notices"][0]
 
 
 @pytest.mark.parametrize(
@@ -198,6 +227,8 @@ def test_a_lut_in_ffmpeg_gives_gputms_picture(tmp_path, transfer, look, measured
 def test_a_lut_says_what_it_cannot_hold(tmp_path):
     assert_one_line(gputm_command("lut", tmp_path / "a.cube"), 2, "is local.*--detail 0")
     assert_one_line(gputm_command("lut", tmp_path / "a.cube", "--operator", "icam"), 2, "icam is local")
+    limited = "--operator", "clip", "--input-range", "limited"
+    assert_one_line(gputm_command("lut", tmp_path / "a.cube", *limited), 2, "takes full-range")
     assert_one_line(
         gputm_command("lut", tmp_path / "a.cube", "--operator", "hable", "--points", 9), 0, "follows the picture"
     )

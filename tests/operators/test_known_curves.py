@@ -215,4 +215,4 @@ def test_a_global_operator_is_steadied_and_can_be_local(name):
         np.abs(np.diff(mapping.luma_of([bright], operator=name, detail=detail)[0, :, 200:376])).mean()
         for detail in (0, 1)
     )
-    assert local > plain or name == "clip"
+    assert local > plain

@@ -113,8 +113,8 @@ def test_operators_their_automatic_parameters_and_the_approximation(page, server
     page.get_by_label("Operator").select_option("hable")
     peak = page.get_by_label("Value of peak nits")
     expect(peak).to_have_value("")
-    page.get_by_role("slider", name="peak nits").fill("400")
-    eventually(page, lambda: "--parameter=peak_nits=400" in server.get("/api/state")["command"])
+    page.get_by_role("slider", name="peak nits").fill("5050")  # halfway along a stretched track
+    eventually(page, lambda: "--parameter=peak_nits=719" in server.get("/api/state")["command"])
     page.get_by_role("button", name="Reset peak nits").click()
     eventually(page, lambda: server.get("/api/state")["look"]["parameters"]["peak_nits"] is None)
     before = shown(page)
@@ -123,6 +123,9 @@ def test_operators_their_automatic_parameters_and_the_approximation(page, server
     eventually(
         page, lambda: "--approximate" in server.get("/api/state")["command"] and difference(shown(page), before) > 5
     )
+    assert "runs in NumPy" in str(server.post("/api/look", {"approximate": False})["notices"])
+    state = server.post("/api/look", {"operator": "hable", "approximate": True})
+    assert "NumPy" not in str(state["notices"]) and "--approximate" not in state["command"]
     page.get_by_label("Approximate").uncheck()
     page.get_by_label("Operator").select_option("multicurve")
 

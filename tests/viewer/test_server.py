@@ -37,6 +37,14 @@ def test_the_signal_can_be_reinterpreted_on_a_paused_frame(tmp_path):
         assert preview.get("/api/probe?x=0&y=0")["level"] == pytest.approx(205, rel=0.02)
 
 
+def test_a_learnt_curve_can_be_chosen_again(clip, tmp_path):
+    (tmp_path / "curve.json").write_text('{"format": "gputm-curve", "version": 1, "points": [[1, 0.1], [900, 0.9]]}')
+    with running_preview(clip, "--curve", tmp_path / "curve.json") as preview:
+        first = preview.get("/api/state")["look"]
+        assert "curve" in [each["name"] for each in preview.post("/api/look", {"operator": "hable"})["operators"]]
+        assert preview.post("/api/look", {"operator": "curve"})["look"] == first
+
+
 def status_of(preview, path, body=None, **headers):
     try:
         preview.fetch(path, body, {name.replace("_", "-"): value for name, value in headers.items()})

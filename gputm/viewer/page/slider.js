@@ -9,8 +9,13 @@ export function slider({ name, low, high, default: usual, help, whole }, change)
   const id = `slider-${name}`;
   const step = whole ? 1 : Math.min(1, 10 ** Math.floor(Math.log10((high - low) / 100)));
   const limits = { min: low, max: high, step };
+  // What is measured spans decades, so its track is stretched at the low end.
+  const stretch = usual === null ? 4 : 1;
+  const placeOf = (value) => low + (high - low) * ((value - low) / (high - low)) ** (1 / stretch);
+  const valueAt = (place) => Number((low + (high - low) * ((place - low) / (high - low)) ** stretch).toPrecision(3));
   const track = element("input", { type: "range", id, ...limits });
   const field = element("input", { type: "number", ariaLabel: `Value of ${title}`, placeholder: "auto", ...limits });
+  if (usual === null) field.step = "any";
   const reset = element("button", { ariaLabel: `Reset ${title}`, title: `Reset to ${usual ?? "automatic"}` }, "↺");
   const label = element("label", { htmlFor: id }, title);
   const row = element("div", { className: "slider", title: help }, label, track, field, reset);
@@ -18,8 +23,9 @@ export function slider({ name, low, high, default: usual, help, whole }, change)
 
   let typing = false;
   row.show = (value) => {
-    const ends = [value ?? low, usual ?? low];
+    const ends = [value ?? low, usual ?? low].map(placeOf);
     track.value = ends[0];
+    track.ariaValueText = String(value ?? "automatic");
     track.style.setProperty("--from", share(Math.min(...ends)));
     track.style.setProperty("--to", share(Math.max(...ends)));
     if (!typing) field.value = value === null ? "" : Number(value.toPrecision(5));
@@ -29,7 +35,7 @@ export function slider({ name, low, high, default: usual, help, whole }, change)
     row.show(value);
     change(value);
   };
-  track.oninput = () => choose(track.valueAsNumber);
+  track.oninput = () => choose(usual === null ? valueAt(track.valueAsNumber) : track.valueAsNumber);
   track.ondblclick = reset.onclick = () => choose(usual);
   field.oninput = () => (typing = true);
   field.onblur = () => (typing = false);
