@@ -152,6 +152,7 @@ class Case:
             self._options,
             lambda *_: stamps.append(time.perf_counter()),
             quiet=True,
+            backend=self._backends[stream],
         )
         return np.diff(stamps).tolist()
 

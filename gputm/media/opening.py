@@ -11,7 +11,7 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from gputm.errors import Error, UsageError
-from gputm.media import pyav
+from gputm.media import pyav, truncation
 from gputm.media.streams import Stream
 from gputm.picture import LONGEST_SIDE_PX
 
@@ -50,8 +50,12 @@ def open_file(path: Path, closing: ExitStack) -> InputContainer:
     check_readable(path)
     try:
         file = closing.enter_context(path.open("rb", buffering=0))
-        options = {"protocol_whitelist": "none", "max_pixels": MOST_PIXELS}
-        container = av.open(file, "r", options=options, buffer_size=_BUFFER_BYTES, **pyav.LENIENT_TAGS)
+        try:
+            container = _demuxed(file)
+        except av.FFmpegError:
+            if not path.is_file() or not (size := truncation.whole_fragment_bytes(file)):
+                raise
+            container = _demuxed(closing.enter_context(truncation.Shortened(path, size)))
     except av.FFmpegError as error:
         raise Error(_why_unreadable(path, error)) from None
     except OSError as error:
@@ -60,6 +64,11 @@ def open_file(path: Path, closing: ExitStack) -> InputContainer:
     if container.format.name in _TEXT_FORMATS:
         raise Error(f"{path} is text, not a video. Check the name.")
     return container
+
+
+def _demuxed(file: io.FileIO) -> InputContainer:
+    options = {"protocol_whitelist": "none", "max_pixels": MOST_PIXELS}
+    return av.open(file, "r", options=options, buffer_size=_BUFFER_BYTES, **pyav.LENIENT_TAGS)
 
 
 def _why_unreadable(path: Path, error: av.FFmpegError) -> str:

@@ -1,5 +1,6 @@
 """Tells a file that was cut off from one that has ended. FFmpeg reads both to their last byte without a word."""
 
+import io
 import os
 from pathlib import Path
 from typing import BinaryIO
@@ -19,7 +20,7 @@ def is_cut_off(path: Path, container: InputContainer, end_seconds: float, tolera
     with path.open("rb") as file:
         if kind == "mov":
             lasts = (entries[len(entries) - 1] for stream in container.streams if len(entries := stream.index_entries))
-            return any(last.pos + last.size > size for last in lasts) or _has_broken_fragment(file, size)
+            return any(last.pos + last.size > size for last in lasts) or whole_fragment_bytes(file) is not None
         if kind == "mpegts":
             return all(size % packet_bytes for packet_bytes in _TRANSPORT_PACKET_BYTES)
         if kind == "avi":
@@ -42,17 +43,33 @@ def is_in_sync(path: Path, first_byte: int, last_byte: int) -> bool:
     return any(set(data[step - 188 :: step]) <= {_TRANSPORT_SYNC} for step in _TRANSPORT_PACKET_BYTES)
 
 
-def _has_broken_fragment(file: BinaryIO, size: int) -> bool:
-    """An MP4 in fragments has no index of the whole, but its boxes must fill the file."""
-    is_fragmented = False
+def whole_fragment_bytes(file: BinaryIO) -> int | None:
+    """An MP4 in fragments has no index of the whole, but its boxes must fill the file. None if they do."""
+    size, is_fragmented = file.seek(0, os.SEEK_END), False
+    file.seek(0)
     while (at := file.tell()) + 8 <= size:
         length, name = int.from_bytes(file.read(4)), file.read(4)
         length = int.from_bytes(file.read(8)) if length == 1 else length or size - at
         is_fragmented |= name == b"moof"
         if not name.isalnum() or not 8 <= length <= size - at:
-            return is_fragmented
+            return at if is_fragmented else None
         file.seek(at + length)
-    return False
+    return None
+
+
+class Shortened(io.FileIO):
+    """A file that ends early. FFmpeg refuses a whole MP4 for one broken fragment header."""
+
+    def __init__(self, path: Path, size: int) -> None:
+        super().__init__(path)
+        self._size = size
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        left = max(self._size - self.tell(), 0)
+        return super().read(left if size is None or size < 0 else min(size, left))
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
+        return super().seek(self._size + offset) if whence == os.SEEK_END else super().seek(offset, whence)
 
 
 def _riff_bytes(file: BinaryIO) -> int:

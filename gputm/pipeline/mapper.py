@@ -20,6 +20,7 @@ from gputm.picture import Format, Picture
 from gputm.pipeline import whole_pictures
 from gputm.pipeline.passthrough import without_mapping
 from gputm.pipeline.pixel_filter import PixelFilter
+from gputm.pipeline.uploading import uploaded
 
 Other = TypeVar("Other")
 
@@ -167,15 +168,15 @@ def map_pictures(
         if picture.wanted:
             yield mapper.render(picture, look, output)
 
-    for item in items:
+    seen: Iterable[Picture | Other] = (as_seen_by(look, each) if isinstance(each, Picture) else each for each in items)
+    if backend.gpu and not look.entry.picture:
+        seen = uploaded(backend.gpu, seen, may_read_ahead=bool(future_frames))  # once, for both passes
+    for item in seen:
         if not isinstance(item, Picture):
             yield item
             continue
-        picture = as_seen_by(look, item)
-        if backend.gpu and picture.colour.kind != "sdr" and not look.entry.picture:
-            picture = backend.gpu.admit(picture)  # once, for both passes
-        mapper.push(picture)
-        waiting.append(picture)
+        mapper.push(item)
+        waiting.append(item)
         if len(waiting) > future_frames:
             yield from finish_oldest()
     while waiting:

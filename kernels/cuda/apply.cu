@@ -98,8 +98,8 @@ __device__ __noinline__ Triple reshape_pixel(const Tables* tables, Triple codes)
 // Run-time choices stand outside these loops, so that each chosen stage is straight code over registers.
 #define EACH_PIXEL _Pragma("unroll") for (int i = 0; i < kPixels; ++i)
 
-// Asking for three blocks to a multiprocessor leaves the compiler enough registers not to spill.
-extern "C" __global__ void __launch_bounds__(kThreads, 3)
+// More blocks to a multiprocessor hide more latency. With five, some architectures run out of registers and spill.
+extern "C" __global__ void __launch_bounds__(kThreads, 4)
     apply(GPUTM_RECORD Planes source, GPUTM_RECORD Decoding d, const Tables* tables, const float* gains,
           GPUTM_RECORD GridShape grid, GPUTM_RECORD Finish finish, GPUTM_RECORD Encoding encoding, GPUTM_RECORD Planes target) {
     __shared__ float shared_gains[kMostTileCurves * (kMostKnots + 1)];

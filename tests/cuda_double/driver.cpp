@@ -77,11 +77,7 @@ void run_everything() {
 
 int enqueue(Stream* stream, Work work) {
     if (resolve(stream)->card != card) return kWrongDevice;
-    resolve(stream)->pending.push_back([work = std::move(work)] {
-        const auto started = Clock::now();
-        work();
-        state.counters["busy_seconds"] += std::chrono::duration<double>(Clock::now() - started).count();
-    });
+    resolve(stream)->pending.push_back(std::move(work));
     return kOk;
 }
 

@@ -79,7 +79,7 @@ def _signature(code, options, name):
 
 class CheckedKernel:
     def __init__(self, real, name, parameters, threads):
-        self.real, self._name, self._parameters, self._threads = real, name, parameters, threads
+        self._real, self._name, self._parameters, self._threads = real, name, parameters, threads
 
     def __call__(self, grid, block, arguments):
         given = [self._describe(argument) for argument in arguments]
@@ -87,7 +87,7 @@ class CheckedKernel:
             raise TypeError(f"{self._name} takes {self._parameters}, but was given {given}")
         if self._threads not in (None, math.prod(block)):
             raise TypeError(f"{self._name} is written for {self._threads} threads, but was given {block}")
-        self.real(grid, block, arguments)
+        self._real(grid, block, arguments)
 
     def _describe(self, argument):
         if hasattr(argument, "__cuda_array_interface__"):

@@ -9,7 +9,6 @@ _CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
 class Compiled:
     log: str
     ptx: str
-    cubin: bytes
 
 
 def compile_for(architecture, code, options):
@@ -21,8 +20,6 @@ def compile_for(architecture, code, options):
             nvrtc.compileProgram(program, (f"-arch={architecture}", *_CUPY_OPTIONS, *options))
         except nvrtc.NVRTCError:
             raise RuntimeError(nvrtc.getProgramLog(program)) from None
-        # CuPy drops a cubin's last byte.
-        cubin = nvrtc.getCUBIN(program) + b"\0" if architecture.startswith("sm_") else b""
-        return Compiled(nvrtc.getProgramLog(program), nvrtc.getPTX(program).decode(), cubin)
+        return Compiled(nvrtc.getProgramLog(program), nvrtc.getPTX(program).decode())
     finally:
         nvrtc.destroyProgram(program)

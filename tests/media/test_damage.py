@@ -53,6 +53,17 @@ def test_the_video_goes_on_after_a_hole(whole, tmp_path, name, filler):
     assert clips.read_frames(result.destination)[-1].time == pytest.approx(95 / 24, abs=0.05)
 
 
+@pytest.mark.parametrize("past_bytes", [10, 60, 130, 1000])
+def test_a_recording_in_fragments_may_end_anywhere(whole, tmp_path, past_bytes):
+    (tmp_path / "whole.mp4").write_bytes(whole("mp4"))
+    clips.ffmpeg(
+        "-i", tmp_path / "whole.mp4", "-c", "copy", "-movflags", "frag_keyframe+empty_moov", tmp_path / "f.mp4"
+    )
+    data = (tmp_path / "f.mp4").read_bytes()
+    result = converted(tmp_path, "mp4", data[: data.index(b"moof", len(data) // 2) + past_bytes])
+    assert 40 < result.frames < 70 and "cut off after" in result.damage[-1]
+
+
 def padded(data, packet_bytes):
     """With the time stamps of a Blu-ray, or the error correction of DVB."""
     packets, extra = (data[at : at + 188] for at in range(0, len(data), 188)), bytes(packet_bytes - 188)

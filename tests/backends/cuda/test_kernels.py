@@ -13,6 +13,7 @@ from gputm.backends.reference import ReferenceBackend
 from gputm.backends.reference.resize import resized_channels
 from gputm.operators.look import Look
 from gputm.pipeline.mapper import map_pictures
+from gputm.pipeline.uploading import uploaded
 
 pytestmark = pytest.mark.cuda
 
@@ -53,6 +54,15 @@ def test_an_upload_in_several_threads_is_whole():
     for channel in source.channels:
         channel[:] = np.random.default_rng(0).integers(0, 2**16, channel.shape)
     np.testing.assert_array_equal(list(map(on_host, start_cuda(0, threads=3).admit(source).channels)), source.channels)
+
+
+@pytest.mark.parametrize("may_read_ahead", [False, True])
+def test_uploads_keep_their_place_among_other_items(may_read_ahead):
+    first, second, third = (picture(light.coloured(60), index=index) for index in range(3))
+    items = [first, "sound", second, third]
+    found = list(uploaded(shared_backend(), items, may_read_ahead))
+    assert [getattr(each, "ticks", each) for each in found] == [getattr(each, "ticks", each) for each in items]
+    assert not any(getattr(each, "on_host", False) for each in found)
 
 
 def test_runs_repeat_exactly():
