@@ -63,7 +63,8 @@ GPUTM_FN Exposed expose(const Finish& f, Triple rgb, Lane luminance, Lane gain) 
 GPUTM_FN bool any_near_floor(const Finish& f, Exposed e) { return any_negative(smallest(e.light) - f.floor_width * e.level); }
 
 GPUTM_FN bool any_near_white(const Finish& f, Exposed e, Lane stops) {
-    return any_negative(smaller((1.0f - f.ceiling_width) - e.level, (f.core_stops - stops) * f.core_per_stop));
+    const Lane below_core = f.core_stops * f.core_per_stop - stops * f.core_per_stop;  // never a negative zero
+    return any_negative(smaller((1.0f - f.ceiling_width) - e.level, below_core));
 }
 
 // A channel below zero is outside the gamut. Cutting it off turns the hue, and adding white dulls the
