@@ -74,9 +74,7 @@ class Case:
         for _ in range(rounds):
             self._stages()
             self._mapping("gputm", self._material.pictures, SDR_420)
-            if (gpu := self._backends[0].gpu) and not self._look.entry.picture:
-                on_card = [gpu.admit(picture).finished() for picture in self._material.pictures]
-                self._mapping(ON_CARD, on_card, _NV12_ON_CARD, "no upload or download, as between NVDEC and NVENC")
+            self._mapping_on_card()
             self._in_streams("mapper", "copy", self._copy, "the limit, on one thread")
             self._peers("mapper", self._peer_mapping)
             self._in_streams("end-to-end", "gputm", self._convert)
@@ -134,6 +132,11 @@ class Case:
 
     def _mapping(self, name: str, pictures: list[Picture], output: Format, note: str = "") -> None:
         self._in_streams("mapper", name, lambda stream: self._map(self._backends[stream], pictures, output), note)
+
+    def _mapping_on_card(self) -> None:
+        if (gpu := self._backends[0].gpu) and not self._look.entry.picture:
+            on_card = [gpu.admit(picture).finished() for picture in self._material.pictures]
+            self._mapping(ON_CARD, on_card, _NV12_ON_CARD, "no upload or download, as between NVDEC and NVENC")
 
     def _map(self, backend: Backend, pictures: list[Picture], output: Format) -> list[float]:
         """As in a conversion, a card may work on one frame while the host prepares the next."""

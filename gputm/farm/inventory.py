@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gputm.errors import UsageError
-from gputm.farm.state import FOLDER_NAME, Record
+from gputm.farm.state import FOLDER_NAME, Record, State
 from gputm.media.opening import reason
 from gputm.media.stills import names
 
@@ -59,22 +59,28 @@ def _mirror_of(root: Path, has_company: bool, records: Sequence[Record]) -> Path
     return places[0 if has_company else 1]
 
 
-def _walk(folder: Path, relative: Path, out_dir: Path, is_hidden: bool = False) -> Iterator[Found]:
+def _walk(folder: Path, relative: Path, out_dir: Path, left_out: str = "") -> Iterator[Found]:
     try:
         paths = sorted(folder.iterdir())
     except OSError as error:
         yield Found(folder, relative, failure=f"Cannot read {folder}: {reason(error)}. Check its permissions.")
         return
     for path in paths:
-        own, hidden = relative / path.name, is_hidden or path.name.startswith(".")
+        own, why = relative / path.name, left_out or "it is hidden" * path.name.startswith(".")
         if not os.path.isdir(path):  # noqa: PTH112 - it never raises
-            is_media = path.suffix.lower() in _MEDIA
-            yield Found(path, own, "it is hidden" if hidden else "" if is_media else "it is not a video or a picture")
+            yield Found(path, own, why or "it is not a video or a picture" * (path.suffix.lower() not in _MEDIA))
         elif path.is_symlink():
             yield Found(path, own, "it is a link to a folder")
-        elif path.resolve() == out_dir:
-            continue
-        elif os.path.isdir(path / FOLDER_NAME):  # noqa: PTH112
-            yield Found(path, own, "it is another batch's output folder")
-        else:
-            yield from _walk(path, own, out_dir, hidden)
+        elif path.name != FOLDER_NAME:
+            yield from _walk_within(path, own, out_dir, why)
+
+
+def _walk_within(folder: Path, relative: Path, out_dir: Path, left_out: str) -> Iterator[Found]:
+    """A folder of outputs may hold originals too. They must be counted, and in OUT_DIR they must keep their names."""
+    state, is_out_dir = State(folder), folder.resolve() == out_dir
+    outputs = set(map(state.output_of, state.records()))
+    for found in _walk(folder, relative, out_dir, "it is in the output folder" if is_out_dir else left_out):
+        if found.source not in outputs:
+            yield found
+        elif not is_out_dir:
+            yield replace(found, left_out="it is another batch's output")

@@ -87,12 +87,18 @@ class Job:
             if not source.exists() or not self._record.is_of(source.stat()):
                 self._state.clear_work(self._record)
                 raise Error(f"{source} changed while it was being converted. Run the batch again.")
-            if os.path.lexists(destination) and not self._options.overwrite and not self._record.owns(destination):
+            if (
+                os.path.lexists(destination)
+                and not self._options.overwrite
+                and not self._record.may_replace(destination)
+            ):
                 raise Error(f"{destination} was written by something else meanwhile. Add -y to replace it.")
             os.utime(self._made, ns=(self._record.modified_ns,) * 2)
             destination.parent.mkdir(parents=True, exist_ok=True)
-            self._state.write(replace(self._record, made=fingerprint(self._made), damage=damage))
+            self._state.write(record := replace(self._record, made=fingerprint(self._made), damage=damage))
             _move(self._made, destination)
+            if record.replaces:
+                self._state.write(replace(record, replaces=""))
         except OSError as error:
             raise output_file.cannot_write(destination, error) from None
 

@@ -10,7 +10,7 @@ from gputm.errors import Error
 from gputm.farm.inventory import Found
 from gputm.farm.naming import Names, located
 from gputm.farm.options import BatchOptions
-from gputm.farm.state import Record, State, fingerprint
+from gputm.farm.state import Record, State, dated_fingerprint, fingerprint
 
 
 class Ledger:
@@ -29,11 +29,16 @@ class Ledger:
 
     def is_output(self, found: Found) -> bool:
         record = self._of_output.get(located(found.source))
-        return bool(record and record.owns(found.source))
+        return bool(record and (record.has_made(found.source) or record.may_replace(found.source)))
 
     def up_to_date(self, found: Found, stat: os.stat_result) -> Record | None:
         for record in self._of_source[str(located(found.source))]:
-            if record.is_of(stat) and record.options == self._options.recipe(record.is_sdr) and self._is_made(record):
+            is_same_job = record.is_of(stat) and record.options == self._options.recipe(record.is_sdr)
+            if (
+                is_same_job
+                and record.has_made(self._state.output_of(record))
+                and fingerprint(found.source) == record.fingerprint
+            ):
                 return record
         return None
 
@@ -44,7 +49,7 @@ class Ledger:
         old = next((each for each in usable if Path(each.destination).suffix == suffix), None)
         wanted = (out_dir / found.relative).with_suffix(suffix)
         destination = self._state.output_of(old) if old else self._names.take(wanted, found.source.suffix)
-        is_own = bool(old and old.owns(destination))
+        is_own = bool(old and old.may_replace(destination))
         if os.path.lexists(destination) and not is_own and not self._options.conversion.overwrite:
             why = "has changed since the batch wrote it" if old and old.made else "exists, and no batch wrote it"
             raise Error(f"{destination} {why}. Add -y to replace it.")
@@ -56,13 +61,10 @@ class Ledger:
             destination=destination.relative_to(out_dir).as_posix(),
             options=self._options.recipe(is_sdr),
             is_sdr=is_sdr,
-            replaces=fingerprint(destination) if is_own else "",
+            replaces=dated_fingerprint(destination) if is_own else "",
         )
         is_another = old and is_own and old.fingerprint != record.fingerprint
         return record, [f"It has changed, so {destination} is replaced."] if is_another else []
-
-    def _is_made(self, record: Record) -> bool:
-        return bool(record.made) and fingerprint(self._state.output_of(record)) == record.made
 
     def _with_moves(self, records: list[Record], found: Sequence[Found]) -> list[Record]:
         """A library that is mounted somewhere else is still the same library."""

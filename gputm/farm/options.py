@@ -73,7 +73,8 @@ class BatchOptions:
 
     def remarks_on_a_copy(self) -> list[str]:
         unheeded = ", ".join(f"--{name.replace('_', '-')}" for name in self._recipe if name in _EXPECTED_OF_ALL)
-        return [f"It is copied as it is, without {unheeded}. --sdr convert applies that too."] if unheeded else []
+        advice = "gputm cannot read this kind" if self.sdr_action == "convert" else "See --sdr convert"
+        return [f"It is copied as it is, without {unheeded}. {advice}."] if unheeded else []
 
     @cached_property
     def _recipe(self) -> dict[str, Any]:

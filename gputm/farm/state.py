@@ -19,6 +19,7 @@ from gputm.pipeline import stored
 FOLDER_NAME = ".gputm"
 _FORMAT, _VERSION = "gputm-batch", 1
 _END_BYTES = 1 << 15
+_COARSEST_DATE_NS = 2 * 10**9  # FAT's
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,14 +34,24 @@ class Record:
     options: dict[str, Any]  # those that shape the output, where they are not the defaults
     is_sdr: bool
     made: str = ""  # the output's fingerprint, once it is whole
-    replaces: str = ""  # that of an earlier output, which stands until then
+    replaces: str = ""  # the dated fingerprint of an earlier output, which stands until then
     damage: list[str] = field(default_factory=list)
 
     def is_of(self, stat: os.stat_result) -> bool:
         return (self.size, self.modified_ns) == (stat.st_size, stat.st_mtime_ns)
 
-    def owns(self, output: Path) -> bool:
-        return fingerprint(output) in {self.made, self.replaces} - {""}
+    def has_made(self, output: Path) -> bool:
+        return bool(self.made) and fingerprint(output) == self.made
+
+    def may_replace(self, output: Path) -> bool:
+        """It must also have the date that it was given: a retouched TIFF keeps its size and its ends."""
+        if self.has_made(output) and abs(output.stat().st_mtime_ns - self.modified_ns) <= _COARSEST_DATE_NS:
+            return True
+        return bool(self.replaces) and dated_fingerprint(output) == self.replaces
+
+
+def dated_fingerprint(path: Path) -> str:
+    return (found := fingerprint(path)) and f"{found}-{path.stat().st_mtime_ns}"
 
 
 def fingerprint(path: Path) -> str:

@@ -16,7 +16,7 @@ GPUTM_FN Lane magnitude(Lane x) { return larger(x, -x); }
 GPUTM_FN Lane mix(Lane from, Lane to, Lane share) { return from + share * (to - from); }
 GPUTM_FN Lane largest(Triple v) { return larger(larger(v.a, v.b), v.c); }
 GPUTM_FN Lane smallest(Triple v) { return smaller(smaller(v.a, v.b), v.c); }
-GPUTM_FN Lane luminance(Triple rgb) { return 0.2126f * rgb.a + 0.7152f * rgb.b + 0.0722f * rgb.c; }
+GPUTM_FN Lane luminance(Triple rgb) { return positive(0.2126f * rgb.a + 0.7152f * rgb.b + 0.0722f * rgb.c); }
 
 GPUTM_FN Lane dot(const float (&row)[3], Triple v) { return row[0] * v.a + row[1] * v.b + row[2] * v.c; }
 GPUTM_FN Lane dot(const float (&row)[4], Triple v) { return row[3] + row[0] * v.a + row[1] * v.b + row[2] * v.c; }

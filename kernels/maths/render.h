@@ -87,7 +87,7 @@ struct Whitening {
 
 // What the curve cannot show as more light, an emitter shows as a whiter core.
 GPUTM_FN Whitening whitening(const Finish& f, Lane level, Lane luminance, Lane stops) {
-    const Lane per_level = 1.0f / larger(level, splat(kLeastLight)), brightness = positive(luminance) * per_level;
+    const Lane per_level = 1.0f / larger(level, splat(kLeastLight)), brightness = luminance * per_level;
     const Lane over = soft_floor(level - 1.0f, splat(f.ceiling_width), splat(0.25f / f.ceiling_width)).value;
     const Lane heat = positive((stops - f.core_stops) * f.core_per_stop + (brightness - 1.0f) * f.core_per_darkness);
     return {per_level, smaller(level, splat(1.0f + f.ceiling_width)) - smaller(over, splat(f.ceiling_width)),

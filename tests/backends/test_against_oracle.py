@@ -63,6 +63,13 @@ def test_values_that_are_not_finite(backend):
     assert_maps_like_oracle(backend, [picture(nits, INPUTS["float"])], OUTPUTS["rgb24"])
 
 
+@pytest.mark.parametrize("look", [Look(saturation=2), Look(operator="bt2446a")], ids=["more", "less"])
+def test_negative_luminance_under_a_change_of_saturation(backend, look):
+    nits = light.coloured(60)
+    nits[:8, :8], nits[:8, 8:16] = (2, -400, 2), -30
+    assert_maps_like_oracle(backend, [picture(nits, INPUTS["float"])], OUTPUTS["rgb24"], look)
+
+
 def test_a_clip_with_motion_and_a_cut(backend):
     shots = [light.coloured(key, 100, 45, seed) for key, seed in ((200, 0), (5, 9))]
     assert_maps_like_oracle(backend, [picture(shots[i // 10][:, i : i + 80], index=i) for i in range(20)])

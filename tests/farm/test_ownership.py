@@ -1,12 +1,14 @@
 """Which files in the output folder a batch may replace. Copied photographs stand in for conversions."""
 
 import json
+import os
 import shutil
 
 import pytest
 from support.farm import Deaf, run_batch
 
 import gputm
+from gputm.farm.state import fingerprint
 
 
 @pytest.fixture
@@ -32,6 +34,29 @@ def test_an_output_that_was_changed_is_neither_trusted_nor_replaced(library, out
     output.write_text(contents)
     assert "has changed since" in run_one(library, out).reason and output.read_text() == contents
     assert run_one(library, out, overwrite=True).status == "copied" and output.read_text() == "first"
+
+
+def test_an_edit_in_the_middle_and_a_restored_output_are_kept(library, out):
+    source = library / "trip" / "a.jpg"
+    source.write_bytes(bytes(200_000))
+    os.utime(source, (1e9, 1e9))
+    output = run_one(library, out).destination
+    backup = shutil.copy2(output, out.parent / "backup")
+    output.write_bytes(bytes(100_000) + b"!" + bytes(99_999))
+    source.write_text("second")
+    assert "has changed since" in run_one(library, out).reason
+    shutil.copy2(backup, output)
+    assert run_one(library, out).status == "copied"
+    shutil.copy2(backup, output)
+    assert "has changed since" in run_one(library, out).reason
+
+
+def test_originals_in_an_output_folder_within_the_source_are_kept_and_counted(library, out):
+    (library / "a.jpg").write_text("outer")
+    for _ in range(2):
+        outer, inner = run_batch([library], library / "trip", {"overwrite": True}, workers=1)
+        assert (outer.destination.name, inner.status, inner.source.read_text()) == ("a-jpg.jpg", "skipped", "first")
+    assert [each.status for each in run_batch([library], out, workers=1)] == ["copied", "skipped", "copied"]
 
 
 def test_a_file_that_appears_during_the_run_is_kept_then_and_later(library, out):
@@ -92,7 +117,8 @@ def test_a_version_1_record_is_honoured(clip, tmp_path):
     (tmp_path / "old.mp4").write_text("old")
     record = {
         "format": "gputm-batch", "version": 1, "source": str(clip.resolve()), "size": clip.stat().st_size,
-        "modified_ns": clip.stat().st_mtime_ns, "fingerprint": "1-a", "destination": "old.mp4", "is_sdr": False,
+        "modified_ns": clip.stat().st_mtime_ns, "fingerprint": fingerprint(clip), "is_sdr": False,
+        "destination": "old.mp4",
         "options": {"crf": 22, "shadows": 0.5, "container": "mp4"}, "made": "3-ec231130f9ee458f1d13", "replaces": "",
         "damage": [],
     }  # fmt: skip
