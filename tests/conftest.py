@@ -33,5 +33,13 @@ def browser():
         )
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """These never wait on a clock, so scripts/test can give them a second core."""
+    for item in items:
+        if item.path.parent.name in ("backends", "bench", "colour", "fuzz", "operators", "tests"):
+            item.add_marker(pytest.mark.beside)
+
+
 def pytest_runtest_setup(item):
     cuda.check_marks(item)
