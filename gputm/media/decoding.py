@@ -7,9 +7,8 @@ from fractions import Fraction
 import av
 
 from gputm.media.damage import Damage
-from gputm.media.filters import TICK
 from gputm.media.footage import TrackPacket
-from gputm.media.timing import to_ticks
+from gputm.media.timing import MILLISECOND, TICK, to_ticks
 
 
 class Decoding:
@@ -55,7 +54,7 @@ class Decoding:
             if (awaited := heapq.heappop(self._awaited)) < ticks and self._last and self._damage.video:
                 self._damage.lost_frames.append(awaited)
         if self._last and ticks <= self._last[0]:
-            ticks = self._last[0] + to_ticks(1, max(self._time_base, Fraction(1, 1000)))
+            ticks = self._last[0] + to_ticks(1, max(self._time_base, MILLISECOND))
         if frame.is_corrupt:
             (self._damage.video if self._last else self.early_failures).append(ticks)
         self._last = ticks, duration

@@ -7,9 +7,10 @@ from typing import Any
 
 import av
 from av.container import InputContainer
+from av.format import Flags
 
 from gputm.errors import Error
-from gputm.media import opening
+from gputm.media import opening, pyav
 from gputm.media.damage import Damage
 from gputm.media.footage import TrackPacket
 from gputm.media.losses import Watch
@@ -25,7 +26,7 @@ class Demuxer:
         self, place: Place, container: InputContainer, video: av.VideoStream, notify: Callable[[str], None]
     ) -> None:
         self._place, self._container, self._video, self._notify = place, container, video, notify
-        self.may_jump = av.format.Flags.ts_discont in av.format.Flags(container.format.flags)
+        self.may_jump = pyav.has_flag(container.format, Flags.ts_discont)
         self.damage = Damage()
         self.covers: dict[int, bytes] = {}
         self._end_ticks, self._has_sought = 0, False

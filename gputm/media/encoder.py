@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 import av
+from av.format import Flags
 
 from gputm.colour.description import SDR_VIDEO
 from gputm.errors import Error, UsageError
@@ -49,7 +50,7 @@ def lone_context(output: VideoOutput) -> av.VideoCodecContext:
     context = av.CodecContext.create(output.encoder.name, "w")
     assert isinstance(context, av.VideoCodecContext)
     context.bit_rate = 0
-    if av.format.Flags.global_header in av.format.Flags(av.ContainerFormat(output.container.name, "w").flags):
+    if pyav.has_flag(av.ContainerFormat(output.container.name, "w"), Flags.global_header):
         context.flags |= av.codec.context.Flags.global_header
     return context
 

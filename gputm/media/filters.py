@@ -2,16 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from fractions import Fraction
 
 import av
 from av.filter import Graph
 
 from gputm.media import frames
 from gputm.media.header import Crop
-from gputm.picture import TICKS_PER_SECOND
-
-TICK = Fraction(1, TICKS_PER_SECOND)
+from gputm.media.timing import TICK
 
 # HEVC codes each field as a picture of its own, half as high as the frame.
 _LEAST_FIELD_ASPECT = 2.4

@@ -4,7 +4,6 @@ import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any, cast
 
 import av
@@ -17,12 +16,11 @@ from gputm.media.audio import UndecodableError
 from gputm.media.encoder import VideoOutput
 from gputm.media.footage import Footage, TrackPacket
 from gputm.media.geometry import UPRIGHT
-from gputm.media.timing import from_ticks, ratio, time_base_of
+from gputm.media.timing import MILLISECOND, from_ticks, ratio, time_base_of
 from gputm.media.track_plan import TrackPlan
 from gputm.picture import TICKS_PER_SECOND
 
 _MOST_WAITING_PACKETS = 20_000
-_MILLISECOND = Fraction(1, 1000)
 # Sound that is converted is decoded from this long before the start, since some codecs begin only now and then.
 _RUN_UP_TICKS = TICKS_PER_SECOND // 4
 
@@ -125,7 +123,7 @@ class Muxer:
             stream = self._output.add_stream_from_template(source, opaque=True)
             stream.disposition = source.disposition
             packet: av.Packet[Any] = av.Packet(data)
-            packet.stream, packet.pts, packet.dts, packet.time_base = stream, 0, 0, _MILLISECOND
+            packet.stream, packet.pts, packet.dts, packet.time_base = stream, 0, 0, MILLISECOND
             self._covers.append(packet)
         elif data:
             name, mimetype = ("cover.png", "image/png") if is_png else ("cover.jpg", "image/jpeg")
@@ -139,9 +137,9 @@ class Muxer:
             [
                 {
                     "id": number,
-                    "start": from_ticks(chapter.start_ticks, _MILLISECOND),
-                    "end": from_ticks(chapter.end_ticks, _MILLISECOND),
-                    "time_base": _MILLISECOND,
+                    "start": from_ticks(chapter.start_ticks, MILLISECOND),
+                    "end": from_ticks(chapter.end_ticks, MILLISECOND),
+                    "time_base": MILLISECOND,
                     "metadata": dict(chapter.tags),
                 }
                 for number, chapter in enumerate(self._labels.chapters, 1)

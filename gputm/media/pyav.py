@@ -30,6 +30,10 @@ def logging_on() -> Iterator[None]:
             av.logging.set_level(level)
 
 
+def has_flag(format: av.ContainerFormat, flag: av.format.Flags) -> bool:
+    return flag in av.format.Flags(format.flags)
+
+
 def summary(container: Any) -> str:
     with logging_on():
         return str(container.dumps_format())

@@ -11,19 +11,20 @@ from pathlib import Path
 from typing import cast
 
 import av
+from av.format import Flags
 
 from gputm.errors import Error
-from gputm.media import header, opening
+from gputm.media import header, opening, pyav
 from gputm.media.contents import Contents
 from gputm.media.damage import Damage
 from gputm.media.decoding import Decoding
 from gputm.media.demuxer import Demuxer
-from gputm.media.filters import TICK, Filters
+from gputm.media.filters import Filters
 from gputm.media.footage import ColourOf, Footage, TimedFrame, TrackPacket
 from gputm.media.probe import probe
 from gputm.media.streams import Place
 from gputm.media.tags import ColourReader, Overrides, Tags
-from gputm.media.timing import ratio, time_base_of, to_ticks
+from gputm.media.timing import TICK, ratio, time_base_of, to_ticks
 from gputm.picture import TICKS_PER_SECOND
 
 _FALLBACK_RATE = Fraction(25)
@@ -119,9 +120,7 @@ class Reader(Footage):
         start_ticks, back_ticks = self.first.ticks, 0
         if not self.can_reopen or ticks <= start_ticks:  # it is read from its start
             return
-        if av.format.Flags.no_timestamps in av.format.Flags(
-            self.container.format.flags
-        ):  # only decoding tells the time
+        if pyav.has_flag(self.container.format, Flags.no_timestamps):  # only decoding tells the time
             return
         if self._demuxer.may_jump and not trust_clock:
             self._read_on_to(ticks)

@@ -3,7 +3,6 @@
 import html
 import re
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any, cast
 
 import av
@@ -13,9 +12,8 @@ from av.subtitles.subtitle import AssSubtitle, SubtitleSet
 
 from gputm.media.audio import Packets, UndecodableError
 from gputm.media.footage import TrackPacket
-from gputm.media.timing import from_ticks
+from gputm.media.timing import MILLISECOND, from_ticks
 
-_MILLISECOND = Fraction(1, 1000)
 _FIELDS_BEFORE_TEXT = 8
 _UNTIMED_CUE_MS = 5000
 # One plain style: an ASS script's own fonts and sizes are for a canvas that the other formats do not have.
@@ -49,8 +47,8 @@ class ConvertedSubtitles:
     def __init__(self, source: SubtitleStream, output: OutputContainer, encoder: str) -> None:
         self._decoder = source.codec_context
         self._decoder.options = {"sub_charenc_mode": "ignore"}  # or a cue that is not UTF-8 would be refused
-        stream = cast(SubtitleStream, output.add_stream(encoder, time_base=_MILLISECOND))
-        stream.time_base = _MILLISECOND
+        stream = cast(SubtitleStream, output.add_stream(encoder, time_base=MILLISECOND))
+        stream.time_base = MILLISECOND
         self.stream: av.stream.Stream = stream
         self._encoder = stream.codec_context
         self._encoder.subtitle_header = _HEADER
@@ -58,8 +56,8 @@ class ConvertedSubtitles:
         self._since_ms = 0
 
     def write(self, item: TrackPacket, origin_ticks: int) -> Packets:
-        start_ms = max(from_ticks(item.ticks - origin_ticks, _MILLISECOND), self._since_ms)
-        end_ms = start_ms + (from_ticks(item.duration_ticks, _MILLISECOND) or _UNTIMED_CUE_MS)
+        start_ms = max(from_ticks(item.ticks - origin_ticks, MILLISECOND), self._since_ms)
+        end_ms = start_ms + (from_ticks(item.duration_ticks, MILLISECOND) or _UNTIMED_CUE_MS)
         try:
             events = self._decoder.decode2(item.packet)
         except av.FFmpegError as error:
@@ -84,7 +82,7 @@ class ConvertedSubtitles:
             text = html.escape(text, quote=False)
         event = SubtitleSet.create(f"0,0,Default,,0,0,0,,{text}".encode(), 0, end_ms - self._since_ms, 0)
         packet = self._encoder.encode_subtitle(event)
-        packet.pts, packet.duration, packet.time_base = self._since_ms, end_ms - self._since_ms, _MILLISECOND
+        packet.pts, packet.duration, packet.time_base = self._since_ms, end_ms - self._since_ms, MILLISECOND
         return packet
 
 

@@ -5,6 +5,8 @@ from typing import Any
 
 from gputm.picture import TICKS_PER_SECOND
 
+TICK, MILLISECOND = Fraction(1, TICKS_PER_SECOND), Fraction(1, 1000)
+
 
 def ratio(value: Any) -> Fraction | None:
     """PyAV 18 gives a Fraction or None, and PyAV 19 its own type, which is false when unset."""

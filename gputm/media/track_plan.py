@@ -131,8 +131,7 @@ def _plan_audio(track: Track, container: Container, wishes: TrackWishes, is_broa
 
 def _plan_subtitles(track: Track, container: Container) -> TrackPlan:
     assert track.codec
-    accepted = container.subtitles
-    if _can_mux(container.name, track.codec) if accepted is None else track.codec in accepted:
+    if _takes(container.name, container.subtitles, track.codec):
         return TrackPlan(track, "copy")
     reason = f"{container.name} does not take {track.codec}"
     if container.subtitle_encoder and subtitles.is_text(track.codec):
@@ -141,7 +140,11 @@ def _plan_subtitles(track: Track, container: Container) -> TrackPlan:
 
 
 def _holds(container: Container, codec: str) -> bool:
-    return _can_mux(container.name, codec) if container.audio is None else codec in container.audio
+    return _takes(container.name, container.audio, codec)
+
+
+def _takes(container: str, accepted: frozenset[str] | None, codec: str) -> bool:
+    return _can_mux(container, codec) if accepted is None else codec in accepted
 
 
 @cache

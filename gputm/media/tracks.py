@@ -5,9 +5,10 @@ from typing import Any, cast
 
 import av
 from av.container import OutputContainer
+from av.format import Flags
 from av.subtitles.stream import SubtitleStream
 
-from gputm.media import audio, silence
+from gputm.media import audio, pyav, silence
 from gputm.media.audio import Packets
 from gputm.media.footage import TrackPacket
 from gputm.media.subtitles import ConvertedSubtitles
@@ -47,9 +48,7 @@ class CopiedAudio(CopiedTrack):
         self._played_ticks: int | None = None  # where such a player has got to
         self._astray_ticks = 0  # for how long that has been off the source's times
         self._has_begun = self._has_decoded = False
-        self._needs_one_format = self._decoder.name == "aac" and av.format.Flags.global_header in av.format.Flags(
-            output.format.flags
-        )
+        self._needs_one_format = self._decoder.name == "aac" and pyav.has_flag(output.format, Flags.global_header)
         self._format: tuple[int, int] | None = None
 
     def write(self, item: TrackPacket, origin_ticks: int) -> Packets:

@@ -19,7 +19,7 @@ from gputm.media.stills import names
 from gputm.media.stills.output import StillOutput, choose_depth
 from gputm.media.streams import Place
 from gputm.media.thinning import Thinning, plan_thinning
-from gputm.media.timing import seconds_to_ticks, to_ticks
+from gputm.media.timing import MILLISECOND, seconds_to_ticks, to_ticks
 from gputm.media.track_plan import TrackPlan, plan_tracks
 from gputm.operators.look import Look
 from gputm.picture import TICKS_PER_SECOND
@@ -163,7 +163,7 @@ def plan_selection(contents: Contents, options: ConvertOptions, look: Look) -> S
     if contents.duration_ticks and not contents.clock_may_jump and seconds_to_ticks(start) > contents.duration_ticks:
         raise UsageError(f"--start is past the end: the video lasts {contents.duration_ticks / TICKS_PER_SECOND:g} s.")
     # Containers round their times, often to a millisecond. A frame that close to a limit counts as on it.
-    slack_ticks = min(to_ticks(1, Fraction(1, 1000)), to_ticks(1, 1 / contents.video.rate) // 4)
+    slack_ticks = min(to_ticks(1, MILLISECOND), to_ticks(1, 1 / contents.video.rate) // 4)
     start_ticks = contents.start_ticks + seconds_to_ticks(start) - slack_ticks
     window = look.window()
     return Selection(
