@@ -63,7 +63,7 @@ class Picture:
     duration_ticks: int = 0
     planes: tuple[Channel, ...] = ()  # the arrays that the channels are views of, where gputm made them
     wanted: bool = True  # a picture that is not wanted only steadies its neighbours
-    ready: Event | None = None  # a GPU may still be writing the samples until then
+    ready: Event | None = None  # a card or other threads may still be writing the samples until then
 
     @property
     def width(self) -> int:

@@ -7,6 +7,9 @@ _Array = NDArray[Any]
 
 def levels() -> list[str]: ...
 
+class Applying:
+    def synchronize(self) -> None: ...
+
 class Engine:
     def __init__(self, level: str, threads: int, /) -> None: ...
     def analyse(
@@ -34,7 +37,7 @@ class Engine:
         encoding: bytes,
         target: Sequence[_Array],
         target_sampling: bytes,
-    ) -> None: ...
+    ) -> Applying: ...
     def mix(
         self,
         frames: Sequence[Sequence[_Array]],

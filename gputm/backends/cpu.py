@@ -1,6 +1,7 @@
 """The SIMD back end: a thin layer over the C++ extension in kernels/cpu."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ class CpuBackend(Backend):
         self.detail = level or _simd.levels()[0]
         self._engine = _simd.Engine(self.detail, threads)
         self._pictures, self._statistics = HostPool(), HostPool()
+        self._has_helpers = threads > 1
+        self._applying: _simd.Applying | None = None
 
     def analyse(self, picture: Picture, metering: Metering) -> Analysis:
         size = picture.width, picture.height
@@ -36,8 +39,9 @@ class CpuBackend(Backend):
         return gains
 
     def apply(self, picture: Picture, metering: Metering, grid: CurveGrid, finish: Finish, output: Format) -> Picture:
+        """The helper threads go on with it, as a card would, while the caller prepares the next frame."""
         result = self._pictures.picture_like(picture, output)
-        self._engine.apply(
+        applying = self._engine.apply(
             *_source(picture, metering),
             _packed(grid.gains),
             records.grid_shape(grid).tobytes(),
@@ -46,20 +50,26 @@ class CpuBackend(Backend):
             result.channels,
             records.sampling(output.layout).tobytes(),
         )
-        return result
+        if not self._has_helpers:
+            applying.synchronize()
+            return result
+        before, self._applying = self._applying, applying
+        if before:  # so that work cannot pile up
+            before.synchronize()
+        return replace(result, ready=applying)
 
     def mix(self, frames: Sequence[Picture], mixing: Mixing, output: Format) -> Picture:
         result = self._pictures.picture_like(frames[mixing.now], output)
         settings = records.mixing(mixing).tobytes(), records.encoding(output).tobytes()
         sampling = records.sampling(output.layout).tobytes()
-        self._engine.mix([frame.channels for frame in frames], *settings, result.channels, sampling)
+        self._engine.mix([frame.finished().channels for frame in frames], *settings, result.channels, sampling)
         return result
 
 
 def _source(picture: Picture, metering: Metering) -> tuple[Sequence[Any], bytes, bytes, bytes]:
     steps = to_light(picture.colour, picture.layout.bits, picture.layout.shift_bits)
     return (
-        picture.channels,
+        picture.finished().channels,
         records.sampling(picture.layout).tobytes(),
         records.decoding(steps, metering.peak_weight).tobytes(),
         records.tables(steps).tobytes(),

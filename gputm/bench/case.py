@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import chain, pairwise
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from gputm.bench.measure import ON_CARD, Measure, intervals, watching_memory
 from gputm.media import plain
 from gputm.picture import SDR_420, Format, Picture
 from gputm.pipeline.conversion import convert_file
-from gputm.pipeline.mapper import Mapper, map_pictures
+from gputm.pipeline.mapper import Mapper, map_overlapped, map_pictures
 from gputm.pipeline.options import ConvertOptions
 from gputm.pipeline.stages import Stage
 
@@ -139,9 +139,7 @@ class Case:
             self._mapping(ON_CARD, on_card, _NV12_ON_CARD, "no upload or download, as between NVDEC and NVENC")
 
     def _map(self, backend: Backend, pictures: list[Picture], output: Format) -> list[float]:
-        """As in a conversion, a card may work on one frame while the host prepares the next."""
-        mapped = map_pictures(backend, pictures, self._look, output)
-        return intervals(each.finished() for each, _ in pairwise(chain(mapped, pictures[:1])))
+        return intervals(each.finished() for each in map_overlapped(backend, pictures, self._look, output))
 
     def _copy(self, stream: int) -> list[float]:
         targets = self._copies[stream]

@@ -182,3 +182,17 @@ def map_pictures(
     while waiting:
         yield from finish_oldest()
     yield from pixels.flush()
+
+
+def map_overlapped(backend: Backend, pictures: Iterable[Picture], look: Look, output: Format) -> Iterator[Picture]:
+    """For a caller that waits for each result in this thread: a result comes when the next is under way.
+
+    A look without look-ahead is chosen for its lack of delay, and gets none.
+    """
+    held: list[Picture] = []
+    may_hold = look.window().future_frames > 0
+    for picture in map_pictures(backend, pictures, look, output):
+        held.append(picture)
+        while len(held) > bool(may_hold and picture.ready):
+            yield held.pop(0)
+    yield from held

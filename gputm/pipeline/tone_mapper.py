@@ -17,7 +17,7 @@ from gputm.media import frames, nvidia, opening, tags
 from gputm.media.timing import ratio, to_ticks
 from gputm.operators.look import Look
 from gputm.picture import Channel, Format, Gpu, Layout, Picture, from_planes
-from gputm.pipeline.mapper import map_pictures
+from gputm.pipeline.mapper import map_overlapped
 from gputm.pipeline.notices import Notices
 
 _CUDA_DEVICE_TYPES = (2, 13)  # DLPack's device and managed memory
@@ -63,9 +63,9 @@ def _map_frames(
 
     pixel_format, card = ("nv12", nvidia.frame_context(gpu.device)) if gpu else ("yuv420p", None)
     output = Format(Layout(8, chroma_shift=(1, 1), interleaved=2 if gpu else 1), SDR_VIDEO, on_device=bool(gpu))
-    for picture in map_pictures(backend, pictures(), look, output):
+    for picture in map_overlapped(backend, pictures(), look, output):
         with gpu.current() if gpu else nullcontext():
-            frame = frames.to_frame(picture if gpu else _unpinned(picture), pixel_format, card)
+            frame = frames.to_frame(picture if gpu else _unpinned(picture, backend), pixel_format, card)
         tags.tag_as_bt709(frame)
         frame.pts, time_base, frame.duration = times.popleft()
         if time_base:
@@ -80,19 +80,19 @@ def _map_arrays(
     pictures = (
         from_planes((_copied(array, backend),), source, index * step_ticks) for index, array in enumerate(items)
     )
-    results = map_pictures(backend, pictures, look, Format(_PACKED_BYTES, SDR_RGB, on_device=bool(gpu)))
+    results = map_overlapped(backend, pictures, look, Format(_PACKED_BYTES, SDR_RGB, on_device=bool(gpu)))
     while True:
         with gpu.in_callers_order() if gpu else nullcontext():
             picture = next(results, None)
         if picture is None:
             return
-        yield (picture if gpu else _unpinned(picture)).planes[0]
+        yield (picture if gpu else _unpinned(picture, backend)).planes[0]
 
 
-def _unpinned(picture: Picture) -> Picture:
+def _unpinned(picture: Picture, backend: Backend) -> Picture:
     """What comes down from a card is in page-locked memory, which a caller that keeps its results would use up."""
-    if not picture.ready:
-        return picture
+    if not (backend.gpu and picture.ready):
+        return picture.finished()
     planes = tuple(np.array(plane, order="C") for plane in picture.finished().planes)
     return from_planes(planes, Format(picture.layout, picture.colour))
 

@@ -1,14 +1,13 @@
 // gputm.backends._simd: picks a SIMD level, owns scratch memory, and spreads each stage over threads.
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/string.h>
+#include <nanobind/stl/unique_ptr.h>
 #include <nanobind/stl/vector.h>
 
 #include <algorithm>
 #include <string>
 
-#include "arguments.h"
-#include "level.h"
-#include "workers.h"
+#include "applying.h"
 
 namespace gputm {
 namespace {
@@ -54,7 +53,7 @@ using Statistics = Packed<Value, nb::shape<-1, -1, 4, kKnots>>;
 
 class Engine {
 public:
-    Engine(const std::string& level, int threads) : level_(level_named(level)), workers_(threads) {}
+    Engine(const std::string& level, int threads) : level_(level_named(level)), workers_(std::make_shared<Workers>(threads)) {}
 
     void analyse(const Channels<nb::ro>& source, const nb::bytes& sampling, const nb::bytes& decoding,
                  const nb::bytes& table_bytes, int span_px, Statistics<float> blocks,
@@ -78,8 +77,8 @@ public:
         job.cell_stops = sized(cell_stops_, size_t(job.cell_rows) * job.cell_pitch);
         summaries_.assign(size_t(job.block_rows) * kSummarySize, 0);
         job.summaries = summaries_.data();
-        workers_.run(job.block_rows, [&](int row) { level_.measure_cells(job, row); });
-        workers_.run(job.block_rows, [&](int row) { level_.count_blocks(job, row); });
+        workers_->run(job.block_rows, [&](int row) { level_.measure_cells(job, row); });
+        workers_->run(job.block_rows, [&](int row) { level_.count_blocks(job, row); });
         int* total = summary.data();
         std::fill_n(total, kSummarySize, 0);
         for (int row = 0; row < job.block_rows; ++row)
@@ -111,13 +110,14 @@ public:
         const size_t block_count = gains.shape(0) * gains.shape(1);
         job.blended = sized(blended_, 2 * block_count);
         job.blurred = job.blended + block_count;
-        workers_.run(job.rows, [&](int row) { level_.blend_row(job, row); });
-        workers_.run(job.rows, [&](int row) { level_.curves_row(job, row); });
+        workers_->run(job.rows, [&](int row) { level_.blend_row(job, row); });
+        workers_->run(job.rows, [&](int row) { level_.curves_row(job, row); });
     }
 
-    void apply(const Channels<nb::ro>& source, const nb::bytes& source_sampling, const nb::bytes& decoding,
-               const nb::bytes& table_bytes, Packed<const float, nb::ndim<3>> gains, const nb::bytes& grid,
-               const nb::bytes& finish, const nb::bytes& encoding, const Channels<>& target, const nb::bytes& target_sampling) {
+    std::unique_ptr<Applying> apply(const Channels<nb::ro>& source, const nb::bytes& source_sampling, const nb::bytes& decoding,
+                                    const nb::bytes& table_bytes, Packed<const float, nb::ndim<3>> gains, const nb::bytes& grid,
+                                    const nb::bytes& finish, const nb::bytes& encoding, const Channels<>& target,
+                                    const nb::bytes& target_sampling) {
         ApplyJob job = {};
         job.source = checked_planes(source, source_sampling, kCellsAlong);
         job.target = checked_planes(target, target_sampling, kCellsAlong);
@@ -134,13 +134,7 @@ public:
         job.finish = unpack<Finish>(finish);
         job.encoding = checked_encoding(encoding);
         job.gains = gains.data();
-
-        const Working working(*this);
-        job.pairs = sized(pairs_, 2 * gains.size() + kSlack);
-        job.column_offsets = sized(column_offsets_, job.source.width + kSlack);
-        job.column_shares = sized(column_shares_, job.source.width + kSlack);
-        level_.prepare_apply(job);
-        workers_.run(divide_up(job.source.height, kBandRows), [&](int band) { level_.apply_band(job, band); });
+        return std::make_unique<Applying>(workers_, level_, job, Applying::Pictures{source, target});
     }
 
     void mix(const std::vector<Channels<nb::ro>>& frames, const nb::bytes& mixing, const nb::bytes& encoding,
@@ -159,7 +153,7 @@ public:
                 require(frame.sample_type == kWord && channel.step == 1, "mixed frames are planar, with 16 bits");
         }
         const Working working(*this);
-        workers_.run(divide_up(job.target.height, kBandRows), [&](int band) { level_.mix_band(job, band); });
+        workers_->run(divide_up(job.target.height, kBandRows), [&](int band) { level_.mix_band(job, band); });
     }
 
 private:
@@ -178,10 +172,10 @@ private:
     };
 
     const Level& level_;
-    Workers workers_;
+    const std::shared_ptr<Workers> workers_;
     std::mutex mutex_;
-    std::vector<float> cell_stops_, pairs_, column_shares_;
-    std::vector<int> summaries_, column_offsets_;
+    std::vector<float> cell_stops_;
+    std::vector<int> summaries_;
     std::vector<BlendedBlock> blended_;
 };
 
@@ -194,6 +188,7 @@ NB_MODULE(_simd, module) {
     using namespace nb::literals;
     nb::set_leak_warnings(false);  // a daemon thread may hold an engine at exit
     module.def("levels", gputm::level_names);
+    nb::class_<gputm::Applying>(module, "Applying").def("synchronize", &gputm::Applying::synchronize);
     // A converted output would be a copy, and the result would be lost with it.
     nb::class_<Engine>(module, "Engine")
         .def(nb::init<const std::string&, int>())

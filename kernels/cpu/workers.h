@@ -1,5 +1,6 @@
-// A small pool of threads that share the parts of one job with their caller.
+// A small pool of threads that share the parts of a job with their caller.
 #pragma once
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
@@ -25,6 +26,25 @@ public:
 #endif
 };
 
+// Parts that can be done in any order, by any thread.
+class Work {
+public:
+    Work(int count, std::function<void(int)> part) : count_(count), part_(std::move(part)) {}
+
+private:
+    friend class Workers;
+
+    void take_parts() {
+        [[maybe_unused]] const NoDenormals flushing{};
+        for (int index = next_++; index < count_; index = next_++) part_(index);
+    }
+
+    const int count_;
+    const std::function<void(int)> part_;
+    std::atomic<int> next_{0}, takers_{0};
+};
+
+// The helpers take the oldest work first. So a caller that starts a long job does its next, short ones by itself.
 class Workers {
 public:
     explicit Workers(int thread_count) {
@@ -37,19 +57,32 @@ public:
     }
     ~Workers() { stop(); }
 
-    // Calls part(0) to part(count - 1), and returns when all are done. One caller at a time.
-    void run(int count, const std::function<void(int)>& part) {
+    // `work` must live until `finish` has returned.
+    void start(Work& work) {
         {
             std::lock_guard lock(mutex_);
-            part_ = &part, count_ = count, next_ = 0, ++generation_;
+            queue_.push_back(&work);
+            ++started_;
         }
         wake_.notify_all();
-        take_parts(part, count);
-        // A helper that has not woken yet is not waited for: it will find no job.
-        linger([this] { return busy_ == 0; });
+    }
+
+    // Does what is left. A helper that has not woken yet is not waited for: it will find no work.
+    void finish(Work& work) {
         std::unique_lock lock(mutex_);
-        part_ = nullptr;
-        idle_.wait(lock, [this] { return busy_ == 0; });
+        join(work, lock);
+        const auto is_done = [&] { return work.takers_ == 0; };
+        lock.unlock();
+        linger(is_done);
+        lock.lock();
+        idle_.wait(lock, is_done);
+    }
+
+    // Calls part(0) to part(count - 1), and returns when all are done.
+    void run(int count, std::function<void(int)> part) {
+        Work work(count, std::move(part));
+        start(work);
+        finish(work);
     }
 
 private:
@@ -60,27 +93,24 @@ private:
         while (!done() && std::chrono::steady_clock::now() < until) std::this_thread::yield();
     }
 
-    void take_parts(const std::function<void(int)>& part, int count) {
-        [[maybe_unused]] const NoDenormals flushing{};
-        for (int index = next_++; index < count; index = next_++) part(index);
+    void join(Work& work, std::unique_lock<std::mutex>& lock) {
+        ++work.takers_;
+        lock.unlock();
+        work.take_parts();
+        lock.lock();
+        queue_.erase(std::remove(queue_.begin(), queue_.end(), &work), queue_.end());
+        if (--work.takers_ == 0) idle_.notify_all();
     }
 
     void serve() {
         std::unique_lock lock(mutex_);
-        for (unsigned seen = 0;;) {
-            wake_.wait(lock, [&] { return stopping_ || generation_ != seen; });
+        for (;;) {
+            wake_.wait(lock, [this] { return stopping_ || !queue_.empty(); });
             if (stopping_) return;
-            seen = generation_;
-            if (!part_) continue;
-            const auto& part = *part_;
-            const int count = count_;
-            ++busy_;
+            while (!queue_.empty()) join(*queue_.front(), lock);
+            const unsigned seen = started_;
             lock.unlock();
-            take_parts(part, count);
-            lock.lock();
-            if (--busy_ == 0) idle_.notify_one();
-            lock.unlock();
-            linger([&] { return generation_ != seen; });
+            linger([&] { return started_ != seen; });
             lock.lock();
         }
     }
@@ -97,10 +127,8 @@ private:
     std::vector<std::thread> helpers_;
     std::mutex mutex_;
     std::condition_variable wake_, idle_;
-    const std::function<void(int)>* part_ = nullptr;
-    std::atomic<int> next_{0}, busy_{0};
-    std::atomic<unsigned> generation_{0};
-    int count_ = 0;
+    std::vector<Work*> queue_;  // oldest first
+    std::atomic<unsigned> started_{0};
     bool stopping_ = false;
 };
 
