@@ -1,8 +1,10 @@
 """The memory of pictures."""
 
+import math
 import weakref
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,33 +18,32 @@ ALIGNMENT_BYTES = 64
 Bytes = NDArray[np.uint8]
 
 
-def plane_shapes(layout: Layout, width: int, height: int) -> list[tuple[int, ...]]:
-    chroma = layout.chroma_shape(width, height)
-    if layout.interleaved == 1:
-        return [(height, width), chroma, chroma]
-    return [(height, width), (*chroma, 2)] if layout.interleaved == 2 else [(height, width, 3)]
-
-
-def pitch_bytes(shape: tuple[int, ...], layout: Layout) -> int:
-    """Packed RGB has no padding, since it goes to callers as a plain array."""
-    row_bytes = shape[1] * (shape[2] if len(shape) == 3 else 1) * layout.dtype.itemsize
-    return row_bytes if layout.interleaved == 3 else -(-row_bytes // ALIGNMENT_BYTES) * ALIGNMENT_BYTES
+@lru_cache(maxsize=32)
+def _plane_places(layout: Layout, width: int, height: int) -> tuple[list[tuple[slice, tuple[int, ...], int]], int]:
+    """Each plane's samples, its shape with padding and its width without; and the bytes of all."""
+    chroma, size = layout.chroma_shape(width, height), layout.dtype.itemsize
+    shapes: dict[int, list[tuple[int, ...]]] = {
+        1: [(height, width), chroma, chroma],
+        2: [(height, width), (*chroma, 2)],
+        3: [(height, width, 3)],
+    }
+    places, end = [], 0
+    for rows, columns, *depth in shapes[layout.interleaved]:
+        pitch = columns * math.prod(depth)
+        if layout.interleaved != 3:  # packed RGB goes to callers as a plain array
+            pitch += -pitch % (ALIGNMENT_BYTES // size)
+        places.append((slice(end, end := end + rows * pitch), (rows, -1, *depth), columns))
+    return places, end * size + ALIGNMENT_BYTES
 
 
 def picture_bytes(layout: Layout, width: int, height: int) -> int:
-    shapes = plane_shapes(layout, width, height)
-    return sum(shape[0] * pitch_bytes(shape, layout) for shape in shapes) + ALIGNMENT_BYTES
+    return _plane_places(layout, width, height)[1]
 
 
 def carve(memory: Channel, layout: Layout, width: int, height: int) -> tuple[Channel, ...]:
-    """The planes of a picture, one after another in `memory`, a NumPy or CuPy array of bytes."""
-    planes, start = [], 0
-    for shape in plane_shapes(layout, width, height):
-        end = start + shape[0] * pitch_bytes(shape, layout)
-        rows = memory[start:end].view(layout.dtype).reshape(shape[0], -1, *shape[2:])
-        planes.append(rows[:, : shape[1]])
-        start = end
-    return tuple(planes)
+    """The planes of a picture, one after another in `memory`, a NumPy or CuPy array of `picture_bytes` bytes."""
+    samples, (places, _) = memory.view(layout.dtype), _plane_places(layout, width, height)
+    return tuple(samples[part].reshape(shape)[:, :columns] for part, shape, columns in places)
 
 
 def aligned_bytes(count: int) -> Bytes:
@@ -94,10 +95,7 @@ class HostPool:
         return lease
 
     def array(self, shape: tuple[int, ...], dtype: type[np.generic]) -> NDArray[Any]:
-        count = np.dtype(dtype).itemsize
-        for length in shape:
-            count *= length
-        return self.lend(count).view(dtype).reshape(shape)
+        return self.lend(math.prod(shape) * np.dtype(dtype).itemsize).view(dtype).reshape(shape)
 
     def picture_like(self, source: Picture, format: Format) -> Picture:
         size = format.layout, source.width, source.height

@@ -134,7 +134,7 @@ class Case:
         self._in_streams("mapper", name, lambda stream: self._map(self._backends[stream], pictures, output), note)
 
     def _mapping_on_card(self) -> None:
-        if (gpu := self._backends[0].gpu) and not self._look.entry.picture:
+        if (gpu := self._backends[0].gpu) and not self._look.reads_pictures:
             on_card = [gpu.admit(picture).finished() for picture in self._material.pictures]
             self._mapping(ON_CARD, on_card, _NV12_ON_CARD, "no upload or download, as between NVDEC and NVENC")
 
@@ -204,7 +204,7 @@ class Case:
         on_host: dict[str, list[float]] = {name: [] for name in _HOST_STAGES}
         with backend.timing_stages() as on_card:
             for picture in material.pictures:
-                picture = backend.gpu.admit(picture) if backend.gpu and not look.entry.picture else picture
+                picture = backend.gpu.admit(picture) if backend.gpu and not look.reads_pictures else picture
                 stamps = [time.perf_counter()]
                 mapper.push(picture)
                 stamps.append(time.perf_counter())

@@ -40,7 +40,7 @@ _CURVES = {
 
 def local_table(anchor: Anchor, detail: float, kind: Kind) -> Floats:
     """log2 display light for each knot (rows) and adaptation level (columns). The middle column is the anchor."""
-    light = np.clip(anchor(_LEVELS), 1e-9, 1)
+    light = np.minimum(np.maximum(anchor(_LEVELS), 1e-9), 1)
     at_level, (dark, toward_bright) = np.log2(light), _CURVES[kind]
     plain = at_level[:, len(OFFSETS) // 2, None]
     change = (at_level + dark + light * toward_bright - plain) * (detail * light / (light + _NOISE_LIGHT))

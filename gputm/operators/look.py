@@ -52,24 +52,29 @@ class Look:
         return self.entry.metering(self.settings)
 
     @property
+    def reads_pictures(self) -> bool:
+        """Whether the operator reads whole pictures, in NumPy. Frames must then stay off the card."""
+        return bool(self.entry.picture)
+
+    @property
     def analysis_key(self) -> object:
         """Looks with equal keys can share what was measured of their frames."""
-        return self.metering, self.enhance, self.entry.picture and (self.operator, self.settings)
+        return self.metering, self.enhance, self.reads_pictures and (self.operator, self.settings)
 
     @property
     def is_exact(self) -> bool:
         """Whether every pixel goes through NumPy."""
-        return bool(self.entry.picture) and not self.approximate
+        return self.reads_pictures and not self.approximate
 
     @property
     def is_fitted(self) -> bool:
-        return bool(self.curve or self.entry.picture)
+        return bool(self.curve) or self.reads_pictures
 
     @property
     def local_detail(self) -> float:
         if self.detail is not None:
             return self.detail
-        return 1.0 if self.entry.picture else self.entry.detail
+        return 1.0 if self.reads_pictures else self.entry.detail
 
     @property
     def frame_smoothing(self) -> float:
@@ -107,9 +112,9 @@ class Look:
             )
             if self.local_detail != 1 or self.exposure != "auto":
                 remarks.append(f"--detail and --exposure do not apply to the exact {name}.")
-        elif self.entry.picture and not isinstance(self.exposure, str):
+        elif self.reads_pictures and not isinstance(self.exposure, str):
             remarks.append(f"{name} sets its own exposure. Use --brightness, or --exposure lock.")
-        elif self.approximate and not self.entry.picture:
+        elif self.approximate and not self.reads_pictures:
             remarks.append(f"{name} runs in the kernels as it is, so --approximate changes nothing.")
         return remarks
 
@@ -138,14 +143,14 @@ class Look:
         return _brightened(_opened(np.minimum(light, 1), self.shadows), self.brightness)
 
     def _exposed(self, scene: Scene) -> tuple[Scene, float]:
-        if isinstance(self.exposure, str) or self.entry.picture:
+        if isinstance(self.exposure, str) or self.reads_pictures:
             return scene, 0.0
         return fixed_scene(scene.colour, self.exposure)
 
     def finish(self, scene: Scene, curve: Floats) -> Finish:
         """`curve` is the anchor's log2 light at the knots."""
         finish = self.entry.finish(scene, curve, self.settings)
-        return replace(finish, saturation=finish.saturation * self.saturation)
+        return finish if self.saturation == 1 else replace(finish, saturation=finish.saturation * self.saturation)
 
 
 PRESETS = {

@@ -63,7 +63,7 @@ class Ring:
         )
         rows = self._rows[self._first_row :][max(count - 1, 0) : count + 1]
         rows[-1, :_CUT] = np.concatenate(parts)
-        lit_zones = np.flatnonzero(np.einsum("zk,k->z", zones, _LIT_KNOTS) > 0.5)
+        (lit_zones,) = ((zones * _LIT_KNOTS).sum(1) > 0.5).nonzero()
         self._lit_zones.append(lit_zones if len(lit_zones) else np.arange(ZONES**2))
         self._ticks.append(ticks)
         # A cut between shots that are lit alike keeps the frame's histogram, but changes every zone at once.
@@ -85,7 +85,8 @@ class Ring:
         frame_stops, zone_stops = _distances(rows, now, lit_zones)
         # A flash changes the histogram as much as a cut does, but leaves a quarter of the lit zones as they were.
         distance_stops = np.minimum(frame_stops, _ZONE_STRICTNESS * zone_stops).astype(np.float64)
-        cuts = np.concatenate([[0], rows[1:, _CUT]]).cumsum()
+        cuts = np.zeros(len(rows))
+        rows[1:, _CUT].cumsum(dtype=np.float64, out=cuts[1:])
         weights = nearness(times, ticks, sigma_seconds) * np.exp(
             -((distance_stops / _LIKENESS_STOPS) ** 2) - np.abs(cuts - cuts[now])
         )
@@ -105,7 +106,10 @@ def nearness(times: list[int], now_ticks: int, sigma_seconds: float) -> Floats:
 
 def _distances(rows: Floats, now: int, zones: Floats) -> tuple[Floats, Floats]:
     """Each frame's earth mover's distance from one, in stops: as a whole, and in the stillest quarter of `zones`."""
-    change = np.abs(rows[:, _BELOW.start : _CUT] - rows[now, _BELOW.start : _CUT])
+    change = rows[:, _BELOW.start : _CUT] - rows[now, _BELOW.start : _CUT]
+    np.abs(change, out=change)
     by_zone = np.einsum("tzk->tz", change[:, len(BINS) :].reshape(len(rows), ZONES**2, -1))
-    stillest = np.sort(by_zone[:, zones], 1)[:, (len(zones) - 1) // 4]
+    by_zone = by_zone.take(zones, 1)
+    by_zone.sort(1)
+    stillest = by_zone[:, (len(zones) - 1) // 4]
     return np.einsum("tb->t", change[:, : len(BINS)]) * BIN_STOPS, stillest * KNOT_STOPS

@@ -118,7 +118,7 @@ def damage_within(plan: Plan, footage: Footage) -> tuple[str, ...]:
 
 
 def source_for(plan: Plan, footage: Footage, backend: Backend, threads: int) -> Source:
-    gpu = None if plan.look.entry.picture else backend.gpu
+    gpu = None if plan.look.reads_pictures else backend.gpu
     return Source(footage, Preparer(plan.preparation, threads, gpu), plan.selection)
 
 

@@ -67,7 +67,7 @@ def nvdec_reader(plan: Plan, software: Reader, device: int, notify: Callable[[st
         reason = f"gputm has no NVDEC decoder for {codec}"
     elif plan.preparation.turn != UPRIGHT:
         reason = "the picture must be turned for this container"
-    elif plan.look.entry.picture:
+    elif plan.look.reads_pictures:
         reason = f"{plan.look.operator} reads the frames on the host"
     elif software.filters.in_use:
         reason = "the picture must be deinterlaced or cropped"

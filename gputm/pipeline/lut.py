@@ -51,7 +51,7 @@ def _check_global(look: Look, source: Path | None) -> None:
             f"This look is local, and a LUT treats every pixel alike. Add {flags} for "
             "its global curve, or choose a global --operator."
         )
-    if look.entry.picture and not source:
+    if look.reads_pictures and not source:
         raise UsageError(f"The curve of {look.operator} is fitted to a picture. Name one with --from.")
 
 

@@ -46,9 +46,10 @@ class Mapper:
     def push(self, picture: Picture) -> None:
         if picture.colour.kind == "sdr":
             return
-        if np.prod(self._metering.blocks(picture.width, picture.height)) > _MOST_BLOCKS:
+        rows, columns = self._metering.blocks(picture.width, picture.height)
+        if rows * columns > _MOST_BLOCKS:
             raise UsageError(f"The blocks are too small for {picture.width} × {picture.height}. Raise block_px.")
-        fitted = whole_pictures.fitted_signal(picture, self._analysed) if self._analysed.entry.picture else None
+        fitted = whole_pictures.fitted_signal(picture, self._analysed) if self._analysed.reads_pictures else None
         analysis = self.backend.analyse(picture, self._metering)
         if self._blocks and analysis.blocks.shape != self._blocks[-1].shape:
             self._reshaped_ticks.append(picture.ticks)
@@ -169,7 +170,7 @@ def map_pictures(
             yield mapper.render(picture, look, output)
 
     seen: Iterable[Picture | Other] = (as_seen_by(look, each) if isinstance(each, Picture) else each for each in items)
-    if backend.gpu and not look.entry.picture:
+    if backend.gpu and not look.reads_pictures:
         seen = uploaded(backend.gpu, seen, may_read_ahead=bool(future_frames))  # once, for both passes
     for item in seen:
         if not isinstance(item, Picture):

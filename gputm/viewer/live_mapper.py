@@ -43,7 +43,7 @@ class LiveMapper:
         if is_new:
             self.source = as_seen_by(look, self.prepared(arrival, preparation, settings.overrides))
             self.seen = (
-                self._backend.gpu.admit(self.source) if self._backend.gpu and not look.entry.picture else self.source
+                self._backend.gpu.admit(self.source) if self._backend.gpu and not look.reads_pictures else self.source
             )
             self.mapper.push(self.seen)
             self.mapper.forget_before(self.seen.ticks, look)

@@ -85,7 +85,7 @@ class Session:
         look = looks.changed(look, changes)
         if look.curve:  # it stays in the menu
             self._curve, self._operators[CURVE] = look.curve, look.entry
-        look = replace(look, approximate=look.approximate and bool(look.entry.picture))
+        look = replace(look, approximate=look.approximate and look.reads_pictures)
         self.display.redraw(replace(settings, look=look))
 
     def change_input(self, changes: Mapping[str, Any]) -> None:
