@@ -1,5 +1,6 @@
 """The one picture type that passes between stages."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -101,6 +102,12 @@ class Gpu(Protocol):
     def resize(self, picture: Picture, width: int, height: int) -> Picture: ...
     def packed(self, tensor: Any) -> Channel: ...
     def in_callers_order(self) -> AbstractContextManager[None]: ...
+
+    def start_admitting(self, picture: Picture) -> Callable[[], Picture]:
+        """Other threads copy a host picture into pinned memory. The call that is returned does the rest of `admit`."""
+
+    def unpinned(self, picture: Picture) -> Picture:
+        """A download in ordinary memory. A caller that kept page-locked results would use that memory up."""
 
     def wrap(self, address: int, size_bytes: int, owner: object) -> Channel:
         """Foreign device memory as an array of bytes."""

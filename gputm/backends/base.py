@@ -47,7 +47,10 @@ class Backend(ABC):
 
     @abstractmethod
     def apply(self, picture: Picture, metering: Metering, grid: CurveGrid, finish: Finish, output: Format) -> Picture:
-        """A new picture, whose memory is not used again while anything refers to it."""
+        """A new picture, whose memory is not used again while anything refers to it.
+
+        The work may still be under way: read the result after `finished()`, and leave the source unchanged until then.
+        """
 
     @abstractmethod
     def mix(self, frames: Sequence[Picture], mixing: Mixing, output: Format) -> Picture:

@@ -2,8 +2,7 @@
 
 import math
 import weakref
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -50,30 +49,6 @@ def aligned_bytes(count: int) -> Bytes:
     memory = np.zeros(count + ALIGNMENT_BYTES, np.uint8)
     start = -memory.ctypes.data % ALIGNMENT_BYTES
     return memory[start : start + count]
-
-
-class Copier:
-    """Copies planes in bands, since one core moves memory at a fraction of the speed of a card's bus."""
-
-    _MOST_THREADS = 4
-    _LEAST_BAND_BYTES = 1 << 21  # less is not worth waking a thread for
-
-    def __init__(self, threads: int) -> None:
-        self._threads = min(threads, self._MOST_THREADS)
-        self._pool = ThreadPoolExecutor(self._MOST_THREADS - 1, "gputm-copy")
-
-    def copy(self, targets: Sequence[Channel], planes: Sequence[Channel]) -> None:
-        count = max(min(self._threads, sum(plane.nbytes for plane in planes) // self._LEAST_BAND_BYTES), 1)
-
-        def copy_band(band: int) -> None:
-            for target, plane in zip(targets, planes, strict=True):
-                rows = slice(len(plane) * band // count, len(plane) * (band + 1) // count)
-                np.copyto(target[rows], plane[rows])
-
-        others = [self._pool.submit(copy_band, band) for band in range(1, count)]
-        copy_band(0)
-        for other in others:
-            other.result()
 
 
 class HostPool:

@@ -65,7 +65,7 @@ def _map_frames(
     output = Format(Layout(8, chroma_shift=(1, 1), interleaved=2 if gpu else 1), SDR_VIDEO, on_device=bool(gpu))
     for picture in map_overlapped(backend, pictures(), look, output):
         with gpu.current() if gpu else nullcontext():
-            frame = frames.to_frame(picture if gpu else _unpinned(picture, backend), pixel_format, card)
+            frame = frames.to_frame(picture if gpu else _to_keep(picture, backend), pixel_format, card)
         tags.tag_as_bt709(frame)
         frame.pts, time_base, frame.duration = times.popleft()
         if time_base:
@@ -86,15 +86,11 @@ def _map_arrays(
             picture = next(results, None)
         if picture is None:
             return
-        yield (picture if gpu else _unpinned(picture, backend)).planes[0]
+        yield (picture if gpu else _to_keep(picture, backend)).planes[0]
 
 
-def _unpinned(picture: Picture, backend: Backend) -> Picture:
-    """What comes down from a card is in page-locked memory, which a caller that keeps its results would use up."""
-    if not (backend.gpu and picture.ready):
-        return picture.finished()
-    planes = tuple(np.array(plane, order="C") for plane in picture.finished().planes)
-    return from_planes(planes, Format(picture.layout, picture.colour))
+def _to_keep(picture: Picture, backend: Backend) -> Picture:
+    return backend.gpu.unpinned(picture) if backend.gpu else picture.finished()
 
 
 def _is_on_card(array: Any) -> bool:

@@ -8,6 +8,7 @@
 #include <string>
 
 #include "applying.h"
+#include "copying.h"
 
 namespace gputm {
 namespace {
@@ -132,7 +133,7 @@ public:
         require(job.grid.knots >= 2 && job.grid.knots <= kMostKnots, "a curve needs 2 to 64 knots");
         require(job.grid.blocks_per_px >= 0 && job.grid.blocks_per_px <= 1.0f / kCellsPerBlock, "the blocks are too small");
         job.finish = unpack<Finish>(finish);
-        job.encoding = checked_encoding(encoding);
+        job.encoding = checked_encoding(encoding, job.target);
         job.gains = gains.data();
         return std::make_unique<Applying>(workers_, level_, job, Applying::Pictures{source, target});
     }
@@ -142,7 +143,7 @@ public:
         MixJob job = {};
         job.target = checked_planes(target, sampling, kCellsAlong);
         job.mixing = unpack<Mixing>(mixing);
-        job.encoding = checked_encoding(encoding);
+        job.encoding = checked_encoding(encoding, job.target);
         require(frames.size() <= kMostMixedFrames && size_t(job.mixing.count) == frames.size() && job.mixing.now >= 0 &&
                     job.mixing.now < job.mixing.count,
                 "the window is inconsistent");
@@ -157,7 +158,8 @@ public:
     }
 
 private:
-    static Encoding checked_encoding(const nb::bytes& bytes) {
+    static Encoding checked_encoding(const nb::bytes& bytes, const Planes& target) {
+        require(target.sample_type != kFloat, "output samples are integers");
         const Encoding encoding = unpack<Encoding>(bytes);
         require(encoding.top_code >= 0 && encoding.top_code <= 65535 && encoding.shift_bits >= 0 && encoding.shift_bits <= 8,
                 "the output codes are out of range");
@@ -189,7 +191,11 @@ NB_MODULE(_simd, module) {
     nb::set_leak_warnings(false);  // a daemon thread may hold an engine at exit
     module.def("levels", gputm::level_names);
     nb::class_<gputm::Applying>(module, "Applying").def("synchronize", &gputm::Applying::synchronize);
+    nb::class_<gputm::Copying>(module, "Copying").def("synchronize", &gputm::Copying::synchronize);
     // A converted output would be a copy, and the result would be lost with it.
+    nb::class_<gputm::Copier>(module, "Copier")
+        .def(nb::init<int>())
+        .def("start", &gputm::Copier::start, "targets"_a.noconvert(), "sources"_a);
     nb::class_<Engine>(module, "Engine")
         .def(nb::init<const std::string&, int>())
         .def("analyse", &Engine::analyse, "source"_a, "sampling"_a, "decoding"_a, "tables"_a, "span_px"_a,

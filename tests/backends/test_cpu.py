@@ -1,5 +1,7 @@
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from support.pictures import OUTPUTS, codes, picture
 
 from gputm.backends import _simd
 from gputm.backends.cpu import CpuBackend
+from gputm.backends.cuda.copier import Copier
 from gputm.grid import CurveGrid, Finish, Metering
 from gputm.operators.look import Look
 from gputm.picture import Picture
@@ -25,6 +28,47 @@ def test_the_thread_count_changes_no_pixel(level):
     )
     for other in others:
         np.testing.assert_array_equal(one, other)
+
+
+def test_a_pass_outlives_its_source_and_its_back_end():
+    def started(backend, seed):
+        return backend.apply(picture(light.coloured(60, 640, 360, seed)), Metering(), FLAT, Finish(), OUTPUTS["nv12"])
+
+    for seed in range(5):
+        result = started(CpuBackend(3), seed)
+        started(CpuBackend(3), seed + 1)  # dropped while under way
+        np.testing.assert_array_equal(codes(result), codes(started(CpuBackend(1), seed)))
+
+
+def test_callers_may_share_a_back_end():
+    def mapped(backend, seed):
+        pictures = [picture(light.coloured(60, 200, 120, seed), index=index) for index in range(12)]
+        return [codes(each) for each in map_pictures(backend, pictures, Look(), OUTPUTS["yuv420p"])]
+
+    with ThreadPoolExecutor(4) as pool:
+        shared = list(pool.map(partial(mapped, CpuBackend(3)), range(4)))
+    np.testing.assert_array_equal(shared, [mapped(CpuBackend(1), seed) for seed in range(4)])
+
+
+@pytest.mark.parametrize("has_extension", [True, False])
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+def test_the_copier_takes_any_strides(monkeypatch, has_extension, dtype):
+    if not has_extension:
+        monkeypatch.delattr("gputm.backends._simd")
+        monkeypatch.setitem(sys.modules, "gputm.backends._simd", None)
+    whole = np.random.default_rng(0).integers(0, 256, (37, 50, 3)).astype(dtype)
+    planes = whole[:, :41], whole[::-1, :, 1], whole[:1, ::-2, 0], whole[:, :1, 2]
+    targets = [np.zeros((len(plane), 64, *plane.shape[2:]), dtype)[:, : plane.shape[1]] for plane in planes]
+    Copier(3).start(targets, planes)()
+    for target, plane in zip(targets, planes, strict=True):
+        np.testing.assert_array_equal(target, plane)
+
+
+def test_a_copy_that_would_overrun_is_refused():
+    plane = np.zeros((4, 4), np.uint8)
+    for targets in ([], [plane[:3]], [plane.astype(np.uint16)], [plane[:, ::-1]]):
+        with pytest.raises(ValueError):
+            _simd.Copier(1).start(targets, [plane])
 
 
 def test_other_threads_run_during_a_kernel():

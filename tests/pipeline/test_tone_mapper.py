@@ -29,6 +29,15 @@ def test_frames_come_out_one_for_one_with_their_times(count):
         assert (each.color_trc, each.color_primaries, each.colorspace, each.color_range) == (1, 1, 1, 1)
 
 
+@pytest.mark.parametrize(
+    ("threads", "temporal", "ahead"), [(1, "statistics", 8), (2, "statistics", 9), (2, "pixels", 11), (2, "off", 0)]
+)
+def test_how_far_the_input_is_read_ahead(threads, temporal, ahead):
+    frames = iter(timed([light.clouds(50)] * 20))
+    next(gputm.ToneMapper(backend="cpu", threads=threads, temporal=temporal).map(frames))
+    assert len(list(frames)) == 19 - ahead
+
+
 def test_results_that_are_kept_are_not_overwritten():
     frames, mapper = timed(light.clouds(50, seed=seed) for seed in range(30)), gputm.ToneMapper()
     copied = [frame.to_ndarray() for frame in mapper.map(frames)]

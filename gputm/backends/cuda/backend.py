@@ -15,6 +15,7 @@ import numpy as np
 from gputm import grid
 from gputm.backends import buffers, records
 from gputm.backends.base import Analysis, Backend
+from gputm.backends.cuda.copier import Copier
 from gputm.backends.cuda.streams import Queue
 from gputm.backends.cuda.variants import COMPILER_OPTIONS, Variant
 from gputm.colour.conversion import ToLight, to_light
@@ -33,7 +34,7 @@ class CudaBackend(Backend):
 
     def __init__(self, device: int, card_name: str, threads: int = 1) -> None:
         self.device, self.detail = device, card_name
-        self._copier = buffers.Copier(threads)
+        self._copier, self._results = Copier(threads), buffers.HostPool()
         self._kernels: dict[tuple[str, ...], Any] = {}
         with self.current():
             self._upload, self._compute, self._download = queues = Queue(2), Queue(6), Queue(2)
@@ -63,18 +64,32 @@ class CudaBackend(Backend):
 
     def admit(self, picture: Picture) -> Picture:
         """Starts the upload of a picture that is on the host."""
-        if not picture.on_host:
-            return picture
+        return self.start_admitting(picture)() if picture.on_host else picture
+
+    def start_admitting(self, picture: Picture) -> Callable[[], Picture]:
         layout = picture.layout if picture.planes else replace(picture.layout, interleaved=1)
         size = layout, picture.width, picture.height
-        with self.current(), self._upload.stream:
+        with self.current():
             staging = cupyx.empty_pinned(buffers.picture_bytes(*size), np.uint8)
-            self._copier.copy(buffers.carve(staging, *size), picture.planes or picture.channels)
-            memory = cupy.empty(staging.size, np.uint8)
-            with self._upload.stage("upload"):
-                self._upload.copy(memory, staging)
-            uploaded = self._upload.mark(staging, memory)
-        return _carved(memory, picture, Format(layout, picture.colour), *size[1:], uploaded)
+        wait = self._copier.start(buffers.carve(staging, *size), picture.finished().planes or picture.channels)
+
+        def upload() -> Picture:
+            wait()
+            with self.current(), self._upload.stream:
+                memory = cupy.empty(staging.size, np.uint8)
+                with self._upload.stage("upload"):
+                    self._upload.copy(memory, staging)
+                uploaded = self._upload.mark(staging, memory)
+            return _carved(memory, picture, Format(layout, picture.colour), *size[1:], uploaded)
+
+        return upload
+
+    def unpinned(self, picture: Picture) -> Picture:
+        if not picture.ready:
+            return picture
+        result = self._results.picture_like(picture, Format(picture.layout, picture.colour))
+        self._copier.start(result.planes, picture.finished().planes)()
+        return result
 
     def analyse(self, picture: Picture, metering: Metering) -> Analysis:
         picture = self.admit(picture)
