@@ -60,7 +60,11 @@ inline void sample_cells(const Planes& p, int c, Extent luma_rows, const CellCol
 
     const float row_count = static_cast<float>(sample_count({0, 0}, rows, stride));
     const Sample* middle_row = row_of<Sample>(channel, middle(luma_rows) >> shift_y);
+    const int next_last = at_most(2 * rows.last + 2 - rows.first, (p.height - 1) >> shift_y);
     for (int i = 0; i < count; i += kLanes) {
+        // The next row of cells comes from memory while this one is summed.
+        const int first = cells.first[i] * channel.step, end = cells.first[i + kLanes] * channel.step;
+        for (int y = rows.last + 1; y <= next_last; y += stride) prefetch(row(y) + first, (end - first) * sizeof(Sample));
         const Lane widths = load(cells.widths + i);
         Lane sum = {}, quad[4];
         for (int column = 0; column < cells.widest; column += 4) {

@@ -7,7 +7,7 @@ namespace gputm::GPUTM_LEVEL {
 
 constexpr int kKnotVectors = kKnots / kLanes;
 
-// A weighted sum of blocks, held in registers.
+// A weighted sum of blocks.
 struct BlockSum {
     Lane count[kKnotVectors] = {}, position[kKnotVectors] = {}, texture[kKnotVectors] = {};
 
@@ -36,34 +36,39 @@ GPUTM_FN BlockSum blur(const Adaptation& a, const BlendedBlock* centre, int at, 
     return sum;
 }
 
-inline void blend_block(const CurvesJob& job, int index) {
-    const BlockStatistics& now = job.frames[job.now][index];
-    BlockSum sum;
-    float total = 0;
-    for (int first = 0; first < job.frame_count; first += kLanes) {
-        const int count = at_most(kLanes, job.frame_count - first);
-        float weights[kLanes] = {};
+constexpr int kRunBlocks = 32;  // their sums stay in the L1 cache
+
+// Frame by frame, so that memory is read in order. The next frame is fetched meanwhile, half in each loop.
+inline void blend_blocks(const CurvesJob& job, int first, int count) {
+    constexpr int kHalfBytes = sizeof(BlockStatistics) / 2;
+    const BlockStatistics* now = job.frames[job.now] + first;
+    BlockSum sums[kRunBlocks];
+    float totals[kRunBlocks] = {}, weights[kRunBlocks] = {};
+    for (int frame = 0; frame < job.frame_count; ++frame) {
+        const BlockStatistics* other = job.frames[frame] + first;
+        const char* next = reinterpret_cast<const char*>(job.frames[at_most(frame + 1, job.frame_count - 1)] + first);
         for (int i = 0; i < count; ++i) {
-            const BlockStatistics& other = job.frames[first + i][index];
-            // Each frame is a stream of its own, and there are more of them than the hardware follows.
-            for (unsigned byte = 0; byte < sizeof other; byte += 64) __builtin_prefetch(reinterpret_cast<const char*>(&other + 1) + byte);
             Lane distance = {};
-            for (int k = 0; k < kKnots; k += kLanes) distance += magnitude(load(other.count_below + k) - load(now.count_below + k));
+            for (int k = 0; k < kKnots; k += kLanes) distance += magnitude(load(other[i].count_below + k) - load(now[i].count_below + k));
             weights[i] = sum_of_lanes(distance);
+            prefetch(next + i * kHalfBytes, kHalfBytes);
         }
-        store(weights, likeness(job.adaptation, load(weights)));
+        for (int i = 0; i < count; i += kLanes) {
+            const Lane weight = likeness(job.adaptation, load(weights + i)) * job.nearness[frame];
+            store(weights + i, weight);
+            store(totals + i, load(totals + i) + weight);
+        }
         for (int i = 0; i < count; ++i) {
-            const float weight = weights[i] * job.nearness[first + i];
-            sum.add(job.frames[first + i][index], weight);
-            total += weight;
+            sums[i].add(other[i], weights[i]);
+            prefetch(next + (count + i) * kHalfBytes, kHalfBytes);
         }
     }
-    sum.write(job.blended[index], 1.0f / total);
+    for (int i = 0; i < count; ++i) sums[i].write(job.blended[first + i], 1.0f / totals[i]);
 }
 
 inline void blend_row(const CurvesJob& job, int row) {
     const int first = row * job.columns;
-    for (int column = 0; column < job.columns; ++column) blend_block(job, first + column);
+    for (int column = 0; column < job.columns; column += kRunBlocks) blend_blocks(job, first + column, at_most(kRunBlocks, job.columns - column));
     for (int column = 0; column < job.columns; ++column)
         blur(job.adaptation, job.blended + first + column, column, job.columns, 1).write(job.blurred[first + column], 1.0f);
 }

@@ -5,9 +5,6 @@
 #include "../maths/decode.h"
 #include "rows.h"
 
-#define GPUTM_INLINE __attribute__((always_inline))
-#define GPUTM_STAGE inline __attribute__((noinline))
-
 namespace gputm::GPUTM_LEVEL {
 
 // Two vectors at a time, both computed before either is stored, so that the compiler can interleave their chains.
@@ -29,7 +26,7 @@ GPUTM_FN void change_pixels(Runs& pixels, int count, Change change) {
 template <class Change>
 GPUTM_FN void change_codes(Sampling chroma, const HalfRun (&halved)[2], Runs& pixels, int count, Change change) {
     if (!chroma.shift_x) return change_pixels(pixels, count, change);
-    const auto& [cb, cr] = halved;
+    const HalfRun &cb = halved[0], &cr = halved[1];
     const float offset = chroma.offset_x, *luma = pixels.channel[0].at;
     const auto each_pair = [&](auto at_even) GPUTM_INLINE {
         for (int even = 0, odd = count / 2; odd < count; even += kLanes, odd += kLanes) {

@@ -41,6 +41,10 @@ GPUTM_FN Lane lookup(const float* table, Ints index) {
     return result;
 }
 
+GPUTM_FN void prefetch(const void* first, int bytes) {
+    for (int byte = 0; byte < bytes; byte += 64) __builtin_prefetch(static_cast<const char*>(first) + byte, 0, 2);
+}
+
 GPUTM_FN float sum_of_lanes(Lane x) {
     float sum = 0;
     for (int i = 0; i < kLanes; ++i) sum += x[i];
@@ -51,21 +55,24 @@ GPUTM_FN float sum_of_lanes(Lane x) {
 //   larger, smaller   which give their second argument when the first is NaN;
 //   any_negative      of the lanes, which may count a negative zero;
 //   fourth_root       of a positive number, within 6e-4;
-//   load_quads        the four floats at table + index[i], transposed. Plain loads beat gather instructions.
+//   moved_up          the last lane of `before`, then all but the last of `own`;
+//   load_quads        the four floats at table + kStep * index[i], transposed. Plain loads beat gather instructions.
 #if GPUTM_LANES == 16
 
 GPUTM_FN Lane larger(Lane a, Lane b) { return _mm512_maskz_max_ps(0xFFFF, a, b); }
 GPUTM_FN Lane smaller(Lane a, Lane b) { return _mm512_maskz_min_ps(0xFFFF, a, b); }
 GPUTM_FN bool any_negative(Lane x) { return _mm512_movepi32_mask((__m512i)x); }
+GPUTM_FN Lane moved_up(Lane before, Lane own) { return (Lane)_mm512_maskz_alignr_epi32(0xFFFF, (__m512i)own, (__m512i)before, 15); }
 GPUTM_FN Lane fourth_root(Lane x) { return _mm512_maskz_rsqrt14_ps(0xFFFF, _mm512_maskz_rsqrt14_ps(0xFFFF, x)); }
+template <int kStep = 1>
 GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
     // The zero-masking forms compile to the plain instructions; GCC 12 warns about the plain intrinsics.
     __m512 rows[4];
     for (int i = 0; i < 4; ++i) {
-        rows[i] = _mm512_maskz_broadcast_f32x4(0xFFFF, _mm_loadu_ps(table + index[i]));
-        rows[i] = _mm512_mask_broadcast_f32x4(rows[i], 0x00F0, _mm_loadu_ps(table + index[i + 4]));
-        rows[i] = _mm512_mask_broadcast_f32x4(rows[i], 0x0F00, _mm_loadu_ps(table + index[i + 8]));
-        rows[i] = _mm512_mask_broadcast_f32x4(rows[i], 0xF000, _mm_loadu_ps(table + index[i + 12]));
+        rows[i] = _mm512_maskz_broadcast_f32x4(0xFFFF, _mm_loadu_ps(table + long{kStep} * index[i]));
+        rows[i] = _mm512_mask_broadcast_f32x4(rows[i], 0x00F0, _mm_loadu_ps(table + long{kStep} * index[i + 4]));
+        rows[i] = _mm512_mask_broadcast_f32x4(rows[i], 0x0F00, _mm_loadu_ps(table + long{kStep} * index[i + 8]));
+        rows[i] = _mm512_mask_broadcast_f32x4(rows[i], 0xF000, _mm_loadu_ps(table + long{kStep} * index[i + 12]));
     }
     const __m512 low01 = _mm512_maskz_shuffle_ps(0xFFFF, rows[0], rows[1], 0x44);
     const __m512 high01 = _mm512_maskz_shuffle_ps(0xFFFF, rows[0], rows[1], 0xEE);
@@ -77,15 +84,29 @@ GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
     out[3] = _mm512_maskz_shuffle_ps(0xFFFF, high01, high23, 0xDD);
 }
 
+// x - floor(x)
+GPUTM_FN Lane fraction(Lane x) { return _mm512_maskz_reduce_ps(0xFFFF, x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC); }
+
+// `lookup` in a table that fits in registers. All kCount floats are read. With 32, only five bits of the index count.
+template <int kCount>
+GPUTM_FN Lane pick(const float* table, Ints index) {
+    if constexpr (kCount == 32) return _mm512_permutex2var_ps(load(table), (__m512i)index, load(table + 16));
+    else return index < 32 ? pick<32>(table, index) : pick<32>(table + 32, index);
+}
+
 #elif GPUTM_LANES == 8
 
 GPUTM_FN Lane larger(Lane a, Lane b) { return _mm256_max_ps(a, b); }
 GPUTM_FN Lane smaller(Lane a, Lane b) { return _mm256_min_ps(a, b); }
 GPUTM_FN bool any_negative(Lane x) { return _mm256_movemask_ps(x); }
+GPUTM_FN Lane moved_up(Lane before, Lane own) {
+    return (Lane)_mm256_alignr_epi8((__m256i)own, (__m256i)_mm256_permute2f128_ps(before, own, 0x21), 12);
+}
 GPUTM_FN Lane fourth_root(Lane x) { return _mm256_rsqrt_ps(_mm256_rsqrt_ps(x)); }
+template <int kStep = 1>
 GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
     __m256 rows[4];
-    for (int i = 0; i < 4; ++i) rows[i] = _mm256_loadu2_m128(table + index[i + 4], table + index[i]);
+    for (int i = 0; i < 4; ++i) rows[i] = _mm256_loadu2_m128(table + long{kStep} * index[i + 4], table + long{kStep} * index[i]);
     const __m256 low01 = _mm256_shuffle_ps(rows[0], rows[1], 0x44), high01 = _mm256_shuffle_ps(rows[0], rows[1], 0xEE);
     const __m256 low23 = _mm256_shuffle_ps(rows[2], rows[3], 0x44), high23 = _mm256_shuffle_ps(rows[2], rows[3], 0xEE);
     out[0] = _mm256_shuffle_ps(low01, low23, 0x88);
@@ -99,14 +120,16 @@ GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
 GPUTM_FN Lane larger(Lane a, Lane b) { return vmaxnmq_f32(a, b); }
 GPUTM_FN Lane smaller(Lane a, Lane b) { return vminnmq_f32(a, b); }
 GPUTM_FN bool any_negative(Lane x) { return vminvq_f32(x) < 0; }
+GPUTM_FN Lane moved_up(Lane before, Lane own) { return vextq_f32(before, own, 3); }
 GPUTM_FN Lane inverse_root(Lane x) {
     const float32x4_t guess = vrsqrteq_f32(x);
     return guess * vrsqrtsq_f32(x * guess, guess);
 }
 GPUTM_FN Lane fourth_root(Lane x) { return inverse_root(inverse_root(x)); }
+template <int kStep = 1>
 GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
     float32x4_t rows[4];
-    for (int i = 0; i < 4; ++i) rows[i] = vld1q_f32(table + index[i]);
+    for (int i = 0; i < 4; ++i) rows[i] = vld1q_f32(table + long{kStep} * index[i]);
     const float32x4_t even01 = vuzp1q_f32(rows[0], rows[1]), odd01 = vuzp2q_f32(rows[0], rows[1]);
     const float32x4_t even23 = vuzp1q_f32(rows[2], rows[3]), odd23 = vuzp2q_f32(rows[2], rows[3]);
     out[0] = vuzp1q_f32(even01, even23);
@@ -120,36 +143,16 @@ GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
 GPUTM_FN Lane larger(Lane a, Lane b) { return a > b ? a : b; }
 GPUTM_FN Lane smaller(Lane a, Lane b) { return a < b ? a : b; }
 GPUTM_FN bool any_negative(Lane x) { return (x[0] < 0) | (x[1] < 0) | (x[2] < 0) | (x[3] < 0); }
+GPUTM_FN Lane moved_up(Lane before, Lane own) { return Lane{before[3], own[0], own[1], own[2]}; }
 GPUTM_FN Lane fourth_root(Lane x) {
     for (int i = 0; i < kLanes; ++i) x[i] = __builtin_sqrtf(__builtin_sqrtf(x[i]));
     return x;
 }
+template <int kStep = 1>
 GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
-    for (int k = 0; k < 4; ++k) out[k] = lookup(table + k, load(index));
+    for (int k = 0; k < 4; ++k) out[k] = lookup(table + k, kStep * load(index));
 }
 
 #endif
-
-// Within 1.3e-4 for normal positive numbers. A float's bits are already log2 along straight
-// lines between the powers of two; the polynomial bends them.
-GPUTM_FN Lane log2_fast(Lane x) {
-    const Ints bits = (Ints)x;
-    const Lane straight = to_lane(bits) * 0x1p-23f - 127.0f;
-    const Lane m = to_lane(bits & 0x7FFFFF) * 0x1p-23f;
-    return straight + (m - m * m) * (0.438725708f + m * (-0.239058109f + m * 0.0821305897f));
-}
-
-// The same in reverse, within 1.2e-4 of the value for x from -126 to 127.
-GPUTM_FN Lane exp2_fast(Lane x) {
-    const Lane biased = x + 127.0f;
-    const Lane f = biased - to_lane(truncate(biased));
-    return (Lane)truncate((biased + (f - f * f) * (-0.304575648f - 0.0782679677f * f)) * 0x1p23f);
-}
-
-// x^(1/2.4) above 0 and up to 1, as a polynomial in the fourth root. Within 1.3e-3, a third of an 8-bit code.
-GPUTM_FN Lane gamma24_fast(Lane x) {
-    const Lane t = fourth_root(x);
-    return t * (0.0624265302f + t * (1.65636559f + t * (-1.58063894f + t * (1.29798264f - t * 0.436568989f))));
-}
 
 }  // namespace gputm::GPUTM_LEVEL

@@ -1,6 +1,6 @@
 // Compiled once for each SIMD level. Nothing here may use the standard library: the linker keeps
 // one copy of its inline functions, and that copy could hold instructions that the CPU lacks.
-#include "lanes.h"
+#include "fast_maths.h"
 
 #include "analyse.h"
 #include "apply.h"

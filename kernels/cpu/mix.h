@@ -1,7 +1,7 @@
 // The loops of the pixel filter.
 #pragma once
 #include "../maths/mix.h"
-#include "rows.h"
+#include "write.h"
 
 namespace gputm::GPUTM_LEVEL {
 
@@ -45,8 +45,13 @@ inline void mix_run(const MixJob& job, int c, int y, int x, int count, int width
             store(total.at + i, load(total.at + i) + weight);
         }
     }
-    write_codes(job.target, c, job.encoding, y, x, count,
-                [&](int i) { return (now.sample(i) + load(change.at + i) / load(total.at + i)) * m.output_per_code; });
+    const Encoding e = job.encoding;
+    alignas(64) int codes[kRunPx + kSlack];
+    for (int i = 0; i < count; i += kLanes) {
+        const Lane mixed = now.sample(i) + load(change.at + i) / load(total.at + i);
+        store(codes + i, quantise(e, mixed * m.output_per_code + rounding(e, dither_phase((Bits)counting_from(x + i), y))));
+    }
+    store_samples(job.target, c, e.shift_bits, y, x, count, [&](int i) GPUTM_INLINE { return codes[i]; });
 }
 
 inline void mix_band(const MixJob& job, int band) {

@@ -1,13 +1,16 @@
-// Moves runs of samples between a picture and float buffers. These plain loops vectorise at -O3.
+// Runs of pixels, and reading them from a picture. These plain loops vectorise at -O3.
 #pragma once
-#include "../maths/render.h"
+#include "../maths/basics.h"
 #include "level.h"
+
+#define GPUTM_INLINE __attribute__((always_inline))
+#define GPUTM_STAGE inline __attribute__((noinline))
 
 namespace gputm::GPUTM_LEVEL {
 
 // Rows are handled in runs this long, so that every stage's buffers stay in the L1 cache.
 // On Zen 3 at 1080p, 320 and 960 are both about 3 % slower.
-constexpr int kRunPx = 480;
+constexpr int kRunPx = kLanes > 4 ? 480 : 256;
 
 struct alignas(64) Run {
     float at[kRunPx + kSlack];
@@ -143,45 +146,8 @@ GPUTM_FN void prefetch_pixels(const Planes& p, int y, int x, int count) {
         const Channel& channel = p.channel[c];
         const int shift_x = c ? p.chroma.shift_x : 0, pixel_bytes = sample_bytes * channel.step;
         const int row = c ? at_most((y >> p.chroma.shift_y) + p.chroma.shift_y, chroma_height(p) - 1) : y;
-        const char* first = row_of<char>(channel, row) + (x >> shift_x) * pixel_bytes;
-        for (int byte = 0; byte < (count >> shift_x) * pixel_bytes; byte += 64) __builtin_prefetch(first + byte, 0, 2);
+        prefetch(row_of<char>(channel, row) + (x >> shift_x) * pixel_bytes, (count >> shift_x) * pixel_bytes);
     }
-}
-
-template <class Code>
-inline void store_samples(const Planes& p, int c, int y, int x, int count, const Code* __restrict codes) {
-    const Channel& channel = p.channel[c];
-    with_sample_type(p.sample_type, [&](auto sample) {
-        using Sample = decltype(sample);
-        Sample* __restrict out = row_of<Sample>(channel, y) + x * channel.step;
-        const int length = count;  // a local, which no store through `out` can change
-        with_step(channel.step, [&](auto step) {
-            for (int i = 0; i < length; ++i) out[i * step] = static_cast<Sample>(codes[i]);
-        });
-    });
-}
-
-// Dithers the `count` values that `codes_at` gives, a vector at a time, and stores them from column `x` of row `y`.
-template <class CodesAt>
-GPUTM_FN void write_codes(const Planes& p, int c, Encoding encoding, int y, int x, int count, CodesAt codes_at) {
-    alignas(64) int whole[kRunPx + kSlack];
-    Bits phase = dither_phase((Bits)counting_from(x), y);
-    for (int i = 0; i < count; i += kLanes, phase += kLanes * kDitherPerColumn) store(whole + i, quantise(encoding, codes_at(i), phase));
-    store_samples(p, c, y, x, count, whole);
-}
-
-// The same for a parted run. An even and an odd code share a lane, which puts them back in order.
-template <class CodesAt>
-GPUTM_FN void write_parted(const Planes& p, int c, Encoding encoding, int y, Parted run, CodesAt codes_at) {
-    alignas(64) unsigned short words[kRunPx + kSlack];
-    const int first_odd = run.first_odd();
-    Bits phase = dither_phase((Bits)(2 * counting_from(0) + run.x), y);
-    for (int i = 0; i < first_odd; i += kLanes, phase += 2 * kLanes * kDitherPerColumn) {
-        const Bits even = (Bits)quantise(encoding, codes_at(i), phase);
-        const Bits both = even | (Bits)quantise(encoding, codes_at(first_odd + i), phase + kDitherPerColumn) << 16;
-        __builtin_memcpy(words + 2 * i, &both, sizeof both);
-    }
-    store_samples(p, c, y, run.x, run.count, words);
 }
 
 }  // namespace gputm::GPUTM_LEVEL

@@ -88,7 +88,7 @@ GPUTM_FN void halve(const float (&full)[kPixels], int x, int width, float (&half
 #pragma unroll
     for (int i = 0; i < kRunPx / 2; ++i) {
         const float centre = full[2 * i + 1];
-        half[i] = halve_chroma(i > 0 || x > 0 ? full[2 * i] : centre, centre, x + 2 * i + 1 < width ? full[2 * i + 2] : centre);
+        half[i] = halving_sum(i > 0 || x > 0 ? full[2 * i] : centre, centre, x + 2 * i + 1 < width ? full[2 * i + 2] : centre) / kHalvingSum;
     }
 }
 

@@ -61,7 +61,8 @@ template <class Sample, int kCount>
 GPUTM_FN Pack<Sample, kCount> dithered(const Encoding& encoding, const float* codes, int x, int y) {
     Pack<Sample, kCount> pack;
 #pragma unroll
-    for (int i = 0; i < kCount; ++i) pack.at[i] = static_cast<Sample>(quantise(encoding, codes[i], dither_phase(x + i, y)));
+    for (int i = 0; i < kCount; ++i)
+        pack.at[i] = static_cast<Sample>(quantise(encoding, codes[i] + rounding(encoding, dither_phase(x + i, y))) << encoding.shift_bits);
     return pack;
 }
 

@@ -123,16 +123,19 @@ GPUTM_FN Triple to_codes(const Encoding& e, Triple light) {
 }
 
 // A chroma sample sits on its left pixel, so it takes half of that one and a quarter of each neighbour.
-GPUTM_FN Lane halve_chroma(Lane left, Lane centre, Lane right) { return 0.5f * centre + 0.25f * (left + right); }
+constexpr float kHalvingSum = 4;
+GPUTM_FN Lane halving_sum(Lane left, Lane centre, Lane right) { return 2.0f * centre + (left + right); }
 
 // The dither is the R2 low-discrepancy sequence over position. It has no clumps, and it is the
 // same in every frame, which encoders like and which keeps a frame independent of its number.
 constexpr unsigned kDitherPerColumn = 0xC13FA9A9u, kDitherPerRow = 0x91E10DA5u;
 GPUTM_FN Bits dither_phase(Bits x, int y) { return x * kDitherPerColumn + static_cast<unsigned>(y) * kDitherPerRow; }
 
-GPUTM_FN Ints quantise(const Encoding& e, Lane codes, Bits phase) {
-    const Lane dither = to_lane(as_signed(phase)) * (e.dither_codes / 4294967296.0f);
-    return truncate(clamp(codes + dither + 0.5f, 0, e.top_code)) << e.shift_bits;
+// What is added to a code before it is truncated. A caller may start its sum from it, with `offset` as the first term.
+GPUTM_FN Lane rounding(const Encoding& e, Bits phase, float offset = 0) {
+    return to_lane(as_signed(phase)) * (e.dither_codes / 4294967296.0f) + (offset + 0.5f);
 }
+
+GPUTM_FN Ints quantise(const Encoding& e, Lane with_rounding) { return truncate(clamp(with_rounding, 0, e.top_code)); }
 
 }  // namespace gputm::GPUTM_LEVEL

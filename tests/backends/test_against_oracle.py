@@ -82,6 +82,14 @@ def test_the_pixel_filter(backend, output, noise_codes):
     assert_maps_like_oracle(backend, [picture(scene[:, i : i + 391], index=i) for i in range(5)], OUTPUTS[output], look)
 
 
+@pytest.mark.parametrize("output", ["yuv420p", "p010", "rgb24"])
+def test_every_level_from_black_to_white(backend, output):
+    nits = np.append(0, np.exp2(np.linspace(-40, 9, 1499)))[None, :, None] * np.ones((2, 1, 3))
+    unchanged = CurveGrid(np.full((1, 1, 2), -8.0))
+    arguments = picture(nits, INPUTS["float"]), Metering(), unchanged, Finish(), OUTPUTS[output]
+    assert np.abs(codes(backend.apply(*arguments)) - codes(ORACLE.apply(*arguments))).max() <= 1
+
+
 def test_a_global_curve(backend):
     assert_maps_like_oracle(backend, [picture(light.coloured(60))], look=Look(detail=0))
 
@@ -124,9 +132,12 @@ def test_statistics(backend, metering):
     assert (np.abs(on_host(ours.blocks) - exact.blocks).max((0, 1, 3)) < [0.01, 0.1, 0.002, 0.01]).all()
 
 
-@pytest.mark.parametrize("edge_sharpness", [1, 1e4])
-def test_a_grid_made_on_the_host(backend, edge_sharpness):
-    gains = np.random.default_rng(0).uniform(-9, -8, (4, 6, 17))
-    grid, finish = CurveGrid(gains, 1 / 32, edge_sharpness), Finish(colour_exponent=0.6, floor_width=0.02)
-    arguments = picture(light.coloured(60), INPUTS["float"]), Metering(), grid, finish, OUTPUTS["yuv420p"]
+@pytest.mark.parametrize(
+    ("block_px", "knots", "edge_sharpness"),
+    [(32, 17, 1), (32, 17, 1e4), (8, 64, 1), (8, 2, 1), (60, 32, 1), (20, 33, 1)],
+)
+def test_a_grid_made_on_the_host(backend, block_px, knots, edge_sharpness):
+    gains = np.random.default_rng(0).uniform(-9, -8, (3, 500 // block_px, knots))
+    grid, finish = CurveGrid(gains, 1 / block_px, edge_sharpness), Finish(colour_exponent=0.6, floor_width=0.02)
+    arguments = picture(light.coloured(60, 531, 70), INPUTS["float"]), Metering(), grid, finish, OUTPUTS["yuv420p"]
     assert np.abs(codes(backend.apply(*arguments)) - codes(ORACLE.apply(*arguments))).max() <= 1
