@@ -22,7 +22,7 @@ _SAMPLE_TYPES = ("uint8", "uint16", "float32")
 _DISPLAY_CURVES = {"sdr": 0, "srgb": 1}
 
 # A polynomial's terms, and the signal up to which it is constant, since HLG is exactly a square there.
-# With one term fewer, colours at the edge of the gamut miss the oracle by two codes.
+# The light is within 0.2 %. With one term fewer it would be off by 1.2 % in PQ, and by 0.4 % in HLG.
 _POLYNOMIALS = {"pq": (7, 0.0), "hlg": (5, 0.5)}
 _MOST_TERMS = 7
 

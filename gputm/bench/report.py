@@ -65,18 +65,18 @@ def add_changes(case: Fields, earlier: dict[tuple[object, ...], float]) -> bool:
 
 
 def plot(path: Path, cases: list[Fields]) -> None:
-    tiles = []
-    for case in cases:
-        groups = {
-            group: [
-                (row["name"] + " (CPU)" * row["note"].startswith("software"), row["fps"])
-                for row in case["measures"]
-                if row["group"] == group and row["fps"] and row["name"] != "copy"
-            ]
-            for group in ("mapper", "end-to-end")
-        }
-        tiles.append(sheet.labelled(plots.bars(groups, "fps", highlighted="gputm"), title(case)))
-    sheet.save(path, tiles, "png")
+    charts = [{group: _bars(case, group) for group in ("mapper", "end-to-end")} for case in cases]
+    most_rows = max(len(bars) for chart in charts for bars in chart.values())
+    tiles = [plots.bars(chart, most_rows, "fps", highlighted="gputm") for chart in charts]
+    sheet.save(path, list(map(sheet.labelled, tiles, map(title, cases))), "png")
+
+
+def _bars(case: Fields, group: str) -> list[tuple[str, float]]:
+    return [
+        (row["name"] + " (CPU)" * row["note"].startswith("software"), row["fps"])
+        for row in case["measures"]
+        if row["group"] == group and row["fps"] and row["name"] != "copy"
+    ]
 
 
 def _key(case: Fields, row: Fields) -> tuple[object, ...]:

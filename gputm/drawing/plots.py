@@ -70,10 +70,10 @@ def curve_over_samples(stops: Floats, signal: Floats, curve: Callable[[Floats], 
     return axes.with_curve(along, curve(along))
 
 
-def bars(groups: dict[str, list[tuple[str, float]]], unit: str, highlighted: str) -> Rgb:
+def bars(groups: dict[str, list[tuple[str, float]]], most_rows: int, unit: str, highlighted: str) -> Rgb:
     """Groups side by side, each on its own scale from zero."""
-    group_px, label_px, value_px, row_px, most_rows = 480, 130, 84, 24, 7
-    canvas = np.full((row_px * (most_rows + 1), group_px * len(groups), 3), BACKGROUND, np.uint8)
+    group_px, label_px, value_px, row_px = 480, 130, 84, 24
+    canvas = np.full((row_px * (most_rows + 1) + 8, group_px * len(groups), 3), BACKGROUND, np.uint8)
     for column, (name, values) in enumerate(groups.items()):
         left, most = column * group_px + 12, max(value for _, value in values)
         text(canvas, name, left, 16, 0.5, _FAINT)
