@@ -17,6 +17,7 @@ from gputm.operators.look import Look
 from gputm.pipeline.mapper import map_pictures
 
 ORACLE = ReferenceBackend()
+UNCHANGED = CurveGrid(np.full((1, 1, 2), -8.0))
 
 
 def assert_maps_like_oracle(backend, pictures, output=OUTPUTS["yuv420p"], look=None):
@@ -56,6 +57,12 @@ def test_random_codes_including_illegal_ones(backend, name):
     assert_maps_like_oracle(backend, [source])
 
 
+def test_strong_colours_in_constant_luminance(backend):
+    source = picture(np.exp2(np.random.default_rng(0).uniform(-4, 9, (60, 500, 3))), INPUTS["yuv444p12-constant"])
+    arguments = source, Metering(), UNCHANGED, Finish(), OUTPUTS["rgb24"]
+    assert np.abs(codes(backend.apply(*arguments)) - codes(ORACLE.apply(*arguments))).max() <= 1
+
+
 def test_values_that_are_not_finite(backend):
     nits = light.coloured(60)
     nits[5, 5:11] = np.array([np.nan, np.inf, -np.inf, -50, 3e38, 0])[:, None]
@@ -85,8 +92,7 @@ def test_the_pixel_filter(backend, output, noise_codes):
 @pytest.mark.parametrize("output", ["yuv420p", "p010", "rgb24"])
 def test_every_level_from_black_to_white(backend, output):
     nits = np.append(0, np.exp2(np.linspace(-40, 9, 1499)))[None, :, None] * np.ones((2, 1, 3))
-    unchanged = CurveGrid(np.full((1, 1, 2), -8.0))
-    arguments = picture(nits, INPUTS["float"]), Metering(), unchanged, Finish(), OUTPUTS[output]
+    arguments = picture(nits, INPUTS["float"]), Metering(), UNCHANGED, Finish(), OUTPUTS[output]
     assert np.abs(codes(backend.apply(*arguments)) - codes(ORACLE.apply(*arguments))).max() <= 1
 
 
