@@ -59,7 +59,10 @@ def try_out(peer: Peer, material: Material) -> str:
         [*_filtering(peer, material, 1, 1), "-v", "verbose"], capture_output=True, text=True, errors="replace"
     )
     if done.returncode:
-        if re.search("No such filter|Filter not found", done.stderr):
+        offered = subprocess.run(
+            ["ffmpeg", "-filters"], capture_output=True, text=True, errors="replace"
+        ).stdout.split()
+        if not set(peer.name.split("+")) <= set(offered):
             return "missing: not in this ffmpeg"
         return f"missing: it does not start on {peer.device or 'this input'}"
     chosen = re.search(r"(Device \d+ selected|Using device):? .*", done.stderr)

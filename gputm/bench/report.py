@@ -20,7 +20,7 @@ _COLUMNS = {
     "p99_ms": "99 % ms",
     "peak_memory_mb": "peak MB",
 }
-_REGRESSION = 0.9
+_NOISE_PERCENT = 10
 
 
 def title(case: Fields) -> str:
@@ -39,8 +39,9 @@ def table(case: Fields) -> Iterator[str]:
         is_other = row["fps"] and not is_ours
         notes = [f"gputm is {ours[row['group']] / row['fps']:.2f}× this" if is_other else "", row["note"]]
         if (change := row.get("change")) is not None:
+            percent = round(100 * (change - 1))
             notes.append(
-                f"{change - 1:+.0%} against the earlier run{': a regression' * (change < _REGRESSION and is_ours)}"
+                f"{percent:+}% against the earlier run{': a regression' * (is_ours and percent < -_NOISE_PERCENT)}"
             )
         yield f"{row['group']:12}{row['name']:16}{cells}  {'; '.join(filter(None, notes))}".rstrip()
     yield f"The limiting stage is {case['limiting_stage']}."

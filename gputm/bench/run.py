@@ -65,7 +65,10 @@ def cases(request: Request) -> Iterator[dict[str, Any]]:
             request.backends or ["auto"], request.operators or [None], request.threads or [None]
         )
     ]
+    settings = [replace(each, device=request.device) if each.backend in ("auto", "cuda") else each for each in settings]
     notices = Notices()
+    for options in {each.backend: each for each in settings}.values():  # so that none fails after others were measured
+        options.start_backend(notices)
     for size in sizes:
         with explained(request.source or "the test clip"), tempfile.TemporaryDirectory() as name:
             folder = Path(name)
@@ -74,7 +77,6 @@ def cases(request: Request) -> Iterator[dict[str, Any]]:
             else:
                 frames = material.painted(*size, request.frames, folder)
             for options, streams in product(settings, request.streams or [1]):
-                options = replace(options, device=request.device) if options.backend in ("auto", "cuda") else options
                 yield Case(frames, options, streams, folder, notices).run(request.rounds)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import subprocess
 
 import cv2
 import pytest
@@ -47,6 +48,9 @@ def test_every_stage_limit_and_peer_is_reported(tmp_path, backend):
         assert rows[key]["real_time"] == pytest.approx(rows[key]["fps"] / 30, abs=0.01)
     assert rows["end-to-end", "gputm"]["peak_memory_mb"] > rows["mapper", "copy"]["peak_memory_mb"]
     assert (rows["stage", "apply"]["note"] == case["hardware"]) == (backend == "cuda")
+    offered = subprocess.check_output(["ffmpeg", "-v", "error", "-filters"], text=True).split()
+    for name in ("tonemapx", "tonemap_cuda", "libplacebo"):
+        assert (rows["mapper", name]["note"] == "missing: not in this ffmpeg") == (name not in offered)
     assert result["hardware"]["cpu"] and result["versions"]["gputm"]
     assert cv2.imread(str(tmp_path / "p.png")).std() > 10
 
@@ -66,4 +70,7 @@ def test_a_file_in_two_streams_without_ffmpeg_against_an_earlier_run(clip, tmp_p
 def test_wrong_calls(clip, tmp_path):
     (tmp_path / "old.json").write_text('{"format": "gputm-bench", "version": 1}')
     assert_one_line(gputm_command("bench", "--against", tmp_path / "old.json"), 2, "lacks")
+    refused = gputm_command("bench", clip, "--backend", "cpu", "--backend", "cuda", "--device", 99)
+    assert_one_line(refused, 1, "cannot start")
+    assert not refused.stdout
     assert_one_line(gputm_command("bench", clip, "--size", "4k"), 2, "own size")
