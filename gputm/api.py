@@ -113,7 +113,7 @@ class ToneMapper:
     @overload
     def map(self, frames: Iterable[Any], *, fps: float | Fraction = 30) -> Iterator[Any]: ...
     def map(self, frames: Iterable[Any], *, fps: float | Fraction = 30) -> Iterator[Any]:
-        """Yields one SDR frame for each frame given, after reading about nine ahead. Each call is a clip of its own.
+        """Yields one SDR frame for each one given, reading ahead as the look needs. Each call is a clip of its own.
 
         An `av.VideoFrame` gives a BT.709 yuv420p frame with the same times. An H × W × 3 float array of linear
         BT.709 nits gives uint8 RGB for a gamma 2.4 display. `fps` times arrays, and frames without timestamps.

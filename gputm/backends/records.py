@@ -110,7 +110,9 @@ def decoding(steps: conversion.ToLight, peak_weight: float) -> Record:
         bool(steps.reshaping),
         steps.to_signal,
         # Reshaped video finds a channel as a small difference of others, which would show the polynomials' error.
-        _TABULATED if steps.reshaping and steps.transfer in _POLYNOMIALS else _TRANSFERS.get(steps.transfer, _TABULATED),
+        _TABULATED
+        if steps.reshaping and steps.transfer in _POLYNOMIALS
+        else _TRANSFERS.get(steps.transfer, _TABULATED),
         _root_polynomial(steps.transfer) if steps.transfer in _POLYNOMIALS else 0,
         steps.ootf_weights,
         steps.ootf_exponent,

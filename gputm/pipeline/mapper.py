@@ -194,6 +194,7 @@ def map_overlapped(backend: Backend, pictures: Iterable[Picture], look: Look, ou
     may_hold = look.window().future_frames > 0
     for picture in map_pictures(backend, pictures, look, output):
         held.append(picture)
-        while len(held) > bool(may_hold and picture.ready):
+        most_held = 1 if may_hold and picture.ready else 0
+        while len(held) > most_held:
             yield held.pop(0)
     yield from held

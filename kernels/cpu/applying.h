@@ -23,6 +23,7 @@ public:
           tables_(*job.tables),
           job_(job),
           work_((job.source.height + kBandRows - 1) / kBandRows, [this, &level](int band) { level.apply_band(job_, band); }) {
+        const nb::gil_scoped_release released;
         const size_t pair_count = size_t(2) * job.grid.rows * job.grid.columns * job.grid.knots, width = job.source.width;
         pairs_.reset(job_.pairs = new float[pair_count + kSlack]);
         std::fill_n(job_.pairs + pair_count, kSlack, 0.0f);
@@ -40,7 +41,6 @@ public:
             const nb::gil_scoped_release released;
             workers_->finish(work_);
         }
-        pairs_.reset();
         const Pictures dropped = std::exchange(pictures_, {});
     }
 

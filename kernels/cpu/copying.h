@@ -25,7 +25,8 @@ public:
             const auto& from = sources_[i];
             require(to.shape(0) == from.shape(0) && to.shape(1) == from.shape(1) && to.dtype() == from.dtype(), "the planes differ");
             require(to.shape(1) < 2 || to.stride(1) == 1, "a target's rows must be packed");
-            sample_type_of(to.dtype());
+            sample_type_of(to.dtype());  // refuses any other type
+            require((reinterpret_cast<size_t>(to.data()) | reinterpret_cast<size_t>(from.data())) % to.itemsize() == 0, "a plane is not aligned");
         }
         workers_->start(work_);
     }

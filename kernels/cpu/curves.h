@@ -36,14 +36,14 @@ GPUTM_FN BlockSum blur(const Adaptation& a, const BlendedBlock* centre, int at, 
     return sum;
 }
 
-constexpr int kRunBlocks = 32;  // their sums stay in the L1 cache
+constexpr int kBlendedAtOnce = 32;  // their sums stay in the L1 cache
 
 // Frame by frame, so that memory is read in order. The next frame is fetched meanwhile, half in each loop.
 inline void blend_blocks(const CurvesJob& job, int first, int count) {
     constexpr int kHalfBytes = sizeof(BlockStatistics) / 2;
     const BlockStatistics* now = job.frames[job.now] + first;
-    BlockSum sums[kRunBlocks];
-    float totals[kRunBlocks] = {}, weights[kRunBlocks] = {};
+    BlockSum sums[kBlendedAtOnce];
+    float totals[kBlendedAtOnce] = {}, weights[kBlendedAtOnce] = {};
     for (int frame = 0; frame < job.frame_count; ++frame) {
         const BlockStatistics* other = job.frames[frame] + first;
         const char* next = reinterpret_cast<const char*>(job.frames[at_most(frame + 1, job.frame_count - 1)] + first);
@@ -68,7 +68,7 @@ inline void blend_blocks(const CurvesJob& job, int first, int count) {
 
 inline void blend_row(const CurvesJob& job, int row) {
     const int first = row * job.columns;
-    for (int column = 0; column < job.columns; column += kRunBlocks) blend_blocks(job, first + column, at_most(kRunBlocks, job.columns - column));
+    for (int column = 0; column < job.columns; column += kBlendedAtOnce) blend_blocks(job, first + column, at_most(kBlendedAtOnce, job.columns - column));
     for (int column = 0; column < job.columns; ++column)
         blur(job.adaptation, job.blended + first + column, column, job.columns, 1).write(job.blurred[first + column], 1.0f);
 }

@@ -10,7 +10,7 @@ constexpr int kMostRunBlocks = kRunPx / kCellsPerBlock + 2;
 
 // With AVX-512 a curve fits in two registers, so a block holds all its gains and then all their steps to the next block.
 // Elsewhere each gain lies beside its step, which leaves a pixel four adjacent floats to load.
-constexpr bool kCurvesInRegisters = kLanes == 16;
+#define GPUTM_CURVES_IN_REGISTERS (GPUTM_LANES == 16)
 
 inline void prepare_apply(const ApplyJob& job) {
     const GridShape& grid = job.grid;
@@ -19,8 +19,8 @@ inline void prepare_apply(const ApplyJob& job) {
         const float* __restrict next = (block + 1) % grid.columns ? own + grid.knots : own;
         float* __restrict pairs = job.pairs + block * grid.knots * 2;
         for (int knot = 0; knot < grid.knots; ++knot) {
-            pairs[kCurvesInRegisters ? knot : 2 * knot] = own[knot];
-            pairs[kCurvesInRegisters ? grid.knots + knot : 2 * knot + 1] = next[knot] - own[knot];
+            pairs[GPUTM_CURVES_IN_REGISTERS ? knot : 2 * knot] = own[knot];
+            pairs[GPUTM_CURVES_IN_REGISTERS ? grid.knots + knot : 2 * knot + 1] = next[knot] - own[knot];
         }
     }
     for (int x = 0; x < job.source.width; x += kRunPx) {
@@ -51,7 +51,7 @@ struct alignas(64) RunCurves {
     }
 };
 
-#if GPUTM_LANES == 16
+#if GPUTM_CURVES_IN_REGISTERS
 
 template <int kMostCount>
 GPUTM_FN void slice_run(const ApplyJob& job, Parted run, const Levels& levels, const RunCurves& curves, Run& gains) {

@@ -54,7 +54,7 @@ GPUTM_FN float sum_of_lanes(Lane x) {
 // Each set defines:
 //   larger, smaller   which give their second argument when the first is NaN;
 //   any_negative      of the lanes, which may count a negative zero;
-//   fourth_root       of a positive number, within 6e-4;
+//   fourth_root       of a positive number, within 6e-4. AVX-512 has no need of it;
 //   moved_up          the last lane of `before`, then all but the last of `own`;
 //   load_quads        the four floats at table + kStep * index[i], transposed. Plain loads beat gather instructions.
 #if GPUTM_LANES == 16
@@ -63,7 +63,6 @@ GPUTM_FN Lane larger(Lane a, Lane b) { return _mm512_maskz_max_ps(0xFFFF, a, b);
 GPUTM_FN Lane smaller(Lane a, Lane b) { return _mm512_maskz_min_ps(0xFFFF, a, b); }
 GPUTM_FN bool any_negative(Lane x) { return _mm512_movepi32_mask((__m512i)x); }
 GPUTM_FN Lane moved_up(Lane before, Lane own) { return (Lane)_mm512_maskz_alignr_epi32(0xFFFF, (__m512i)own, (__m512i)before, 15); }
-GPUTM_FN Lane fourth_root(Lane x) { return _mm512_maskz_rsqrt14_ps(0xFFFF, _mm512_maskz_rsqrt14_ps(0xFFFF, x)); }
 template <int kStep = 1>
 GPUTM_FN void load_quads(const float* table, const int* index, Lane (&out)[4]) {
     // The zero-masking forms compile to the plain instructions; GCC 12 warns about the plain intrinsics.

@@ -42,8 +42,8 @@ struct ApplyJob {
     Finish finish;
     Encoding encoding;
     const float* gains;
-    float* pairs;         // scratch [rows][columns][knots][2] and kSlack: a gain, and its step to the next column
-    int* column_offsets;  // scratch [width + kSlack], in each run's order: each pixel's left block, as an offset into a row of pairs
+    float* pairs;         // scratch [rows][columns][2 * knots] and kSlack: gains and their steps to the next column, in gain.h's order
+    int* column_offsets;  // scratch [width + kSlack], in each run's order: the knots from the run's first block to each pixel's left one
     float* column_shares;
 };
 

@@ -5,10 +5,14 @@
 #include <chrono>
 #include <condition_variable>
 #include <functional>
+#include <memory>
 #include <mutex>
 #include <thread>
 #include <vector>
 
+#ifndef _WIN32
+#include <unistd.h>
+#endif
 #ifdef __x86_64__
 #include <xmmintrin.h>
 #endif
@@ -26,12 +30,21 @@ public:
 #endif
 };
 
-// Parts that can be done in any order, by any thread.
+inline int this_process() {
+#ifdef _WIN32
+    return 0;  // it has no fork
+#else
+    return getpid();
+#endif
+}
+
+// Parts that can be done in any order, by any thread, and more than once.
 class Work {
 public:
     Work(int count, std::function<void(int)> part) : count_(count), part_(std::move(part)) {}
 
 private:
+    friend class Pool;
     friend class Workers;
 
     void take_parts() {
@@ -41,13 +54,14 @@ private:
 
     const int count_;
     const std::function<void(int)> part_;
-    std::atomic<int> next_{0}, takers_{0};
+    std::atomic<int> next_{0}, takers_{0}, process_{this_process()};
+    std::atomic<bool> is_finished_{false};
 };
 
 // The helpers take the oldest work first. So a caller that starts a long job does its next, short ones by itself.
-class Workers {
+class Pool {
 public:
-    explicit Workers(int thread_count) {
+    explicit Pool(int thread_count) {
         try {
             for (int i = 1; i < thread_count; ++i) helpers_.emplace_back([this] { serve(); });
         } catch (...) {
@@ -55,9 +69,8 @@ public:
             throw;
         }
     }
-    ~Workers() { stop(); }
+    ~Pool() { stop(); }
 
-    // `work` must live until `finish` has returned.
     void start(Work& work) {
         {
             std::lock_guard lock(mutex_);
@@ -76,13 +89,6 @@ public:
         linger(is_done);
         lock.lock();
         idle_.wait(lock, is_done);
-    }
-
-    // Calls part(0) to part(count - 1), and returns when all are done.
-    void run(int count, std::function<void(int)> part) {
-        Work work(count, std::move(part));
-        start(work);
-        finish(work);
     }
 
 private:
@@ -130,6 +136,48 @@ private:
     std::vector<Work*> queue_;  // oldest first
     std::atomic<unsigned> started_{0};
     bool stopping_ = false;
+};
+
+// A pool that survives a fork, which leaves the child none of the helpers and perhaps a lock that one of them held.
+class Workers {
+public:
+    explicit Workers(int thread_count) : thread_count_(thread_count), pool_(std::make_unique<Pool>(thread_count)) {}
+    ~Workers() { abandon_if_forked(); }
+
+    // `work` must live until `finish` has returned.
+    void start(Work& work) { pool().start(work); }
+
+    void finish(Work& work) {
+        if (work.is_finished_) return;
+        if (work.process_.exchange(this_process()) != this_process()) work.next_ = work.takers_ = 0;
+        pool().finish(work);
+        work.is_finished_ = true;
+    }
+
+    // Calls part(0) to part(count - 1), and returns when all are done.
+    void run(int count, std::function<void(int)> part) {
+        Work work(count, std::move(part));
+        start(work);
+        finish(work);
+    }
+
+private:
+    void abandon_if_forked() {
+        if (process_ != this_process()) static_cast<void>(pool_.release());
+        process_ = this_process();
+    }
+
+    Pool& pool() {
+        const std::lock_guard lock(mutex_);
+        abandon_if_forked();
+        if (!pool_) pool_ = std::make_unique<Pool>(thread_count_);
+        return *pool_;
+    }
+
+    const int thread_count_;
+    std::mutex mutex_;  // only callers take it
+    int process_ = this_process();
+    std::unique_ptr<Pool> pool_;
 };
 
 }  // namespace gputm

@@ -1,5 +1,8 @@
+import multiprocessing
+import os
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -38,6 +41,25 @@ def test_a_pass_outlives_its_source_and_its_back_end():
         result = started(CpuBackend(3), seed)
         started(CpuBackend(3), seed + 1)  # dropped while under way
         np.testing.assert_array_equal(codes(result), codes(started(CpuBackend(1), seed)))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+def test_a_forked_child_finishes_a_pass_and_goes_on():
+    arguments = picture(light.coloured(60, 1280, 720)), Metering(), FLAT, Finish(), OUTPUTS["yuv420p"]
+    backends, expected = [CpuBackend(3)], codes(CpuBackend(1).apply(*arguments))
+
+    def child(inherited):
+        for result in (inherited, backends.pop().apply(*arguments)):
+            np.testing.assert_array_equal(codes(result), expected)
+
+    for _ in range(4):
+        process = multiprocessing.get_context("fork").Process(target=child, args=(backends[0].apply(*arguments),))
+        time.sleep(0.001)  # for the helpers to take their first parts
+        process.start()
+        process.join(20)
+        process.kill()
+        assert process.exitcode == 0
 
 
 def test_callers_may_share_a_back_end():

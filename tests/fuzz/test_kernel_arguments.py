@@ -81,3 +81,14 @@ def test_kernel_arguments():
             arguments[at] = spoiled(random, arguments[at])
         with suppress(ValueError, TypeError):
             getattr(engine, name)(*arguments)
+
+
+def test_copier_arguments():
+    copier = _simd.Copier(2)
+    for random in fuzz.trials(100):
+        sources = channels(random, fuzz.pick(random, list(INPUTS.values())).layout, *random.integers(1, 40, 2))
+        targets = [np.empty(each.shape, each.dtype) for each in sources]
+        copier.start(targets, sources).synchronize()
+        assert [each.tobytes() for each in targets] == [each.tobytes() for each in sources]
+        with suppress(ValueError, TypeError):
+            copier.start(spoiled(random, targets), fuzz.pick(random, (sources, spoiled(random, sources)))).synchronize()
