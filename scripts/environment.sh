@@ -33,6 +33,9 @@ ensure_gputm() {
     sources=$(cat "$root"/kernels/*.* "$root"/kernels/maths/* "$root"/kernels/cpu/* | cksum)
     compiler=$(command -v "${CXX:-c++}" || true)
     ensure gputm "$pins $sources $compiler $root" --reinstall-package gputm --editable .
+    # An editable install has no bytecode. Where Python may not write it either, every start would take 0.2 s longer.
+    [ -z "${PYTHONDONTWRITEBYTECODE:-}" ] || [ -d "$root/gputm/__pycache__" ] ||
+        "$venv/bin/python" -m compileall -q "$root/gputm" >/dev/null || true
 }
 
 ensure_test_tools() {
