@@ -126,8 +126,8 @@ def test_operators_their_automatic_parameters_and_the_approximation(page, server
     assert "runs in NumPy" in str(server.post("/api/look", {"approximate": False})["notices"])
     state = server.post("/api/look", {"operator": "hable", "approximate": True})
     assert "NumPy" not in str(state["notices"]) and "--approximate" not in state["command"]
-    page.get_by_label("Approximate").uncheck()
-    page.get_by_label("Operator").select_option("multicurve")
+    expect(page.get_by_label("Approximate")).to_be_hidden()
+    server.post("/api/look", {"operator": "multicurve", "approximate": False})
 
 
 def test_a_burst_of_changes_ends_on_the_newest_of_each(page, server):
