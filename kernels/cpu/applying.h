@@ -35,12 +35,15 @@ public:
     }
     ~Applying() { workers_->finish(work_); }
 
-    // The calling thread joins in. Afterwards the source is free to go.
+    // The calling thread joins in. Afterwards the source and the scratch go, since a result may keep this object for long.
     void synchronize() {
         {
             const nb::gil_scoped_release released;
             workers_->finish(work_);
         }
+        pairs_.reset();
+        column_shares_.reset();
+        column_offsets_.reset();
         const Pictures dropped = std::exchange(pictures_, {});
     }
 
