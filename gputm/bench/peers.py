@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import time
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -55,15 +56,12 @@ def try_out(peer: Peer, material: Material) -> str:
     """A note that starts with "missing" if the peer does not run."""
     if not shutil.which("ffmpeg"):
         return "missing: there is no ffmpeg"
+    if not set(peer.name.split("+")) <= _words_of_filter_list():
+        return "missing: not in this ffmpeg"
     done = subprocess.run(
         [*_filtering(peer, material, 1, 1), "-v", "verbose"], capture_output=True, text=True, errors="replace"
     )
     if done.returncode:
-        offered = subprocess.run(
-            ["ffmpeg", "-filters"], capture_output=True, text=True, errors="replace"
-        ).stdout.split()
-        if not set(peer.name.split("+")) <= set(offered):
-            return "missing: not in this ffmpeg"
         return f"missing: it does not start on {peer.device or 'this input'}"
     chosen = re.search(r"(Device \d+ selected|Using device):? .*", done.stderr)
     is_software = re.search("llvmpipe|lavapipe|SwiftShader", chosen[0] if chosen else done.stderr)
@@ -96,6 +94,11 @@ def convert_seconds(peer: Peer, material: Material, frames: int, threads: int, s
     if peer.device:
         return (whole - _seconds(_filtering(peer, material, 1, threads), streams, Measure("", ""))) / (frames - 1 or 1)
     return (whole - _seconds(["ffmpeg", "-version"], streams, Measure("", ""))) / frames
+
+
+@cache
+def _words_of_filter_list() -> set[str]:
+    return set(subprocess.run(["ffmpeg", "-filters"], capture_output=True, text=True, errors="replace").stdout.split())
 
 
 def _start(peer: Peer, threads: int) -> list[str]:

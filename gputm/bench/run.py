@@ -5,7 +5,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -60,12 +60,17 @@ def cases(request: Request) -> Iterator[dict[str, Any]]:
         raise UsageError("A file is measured at its own size. Leave out --size or the file.")
     sizes = [_size(name) for name in request.sizes or ["1080p"]]
     settings = [
-        ConvertOptions(backend=backend, operator=operator, approximate=request.approximate, threads=threads)
+        ConvertOptions(
+            backend=backend,
+            operator=operator,
+            approximate=request.approximate,
+            threads=threads,
+            device=request.device if backend in ("auto", "cuda") else None,
+        )
         for backend, operator, threads in product(
             request.backends or ["auto"], request.operators or [None], request.threads or [None]
         )
     ]
-    settings = [replace(each, device=request.device) if each.backend in ("auto", "cuda") else each for each in settings]
     notices = Notices()
     for options in {each.backend: each for each in settings}.values():  # so that none fails after others were measured
         options.start_backend(notices)
