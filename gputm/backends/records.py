@@ -105,15 +105,18 @@ def _root_polynomial(transfer: str) -> Floats:
 
 @lru_cache(maxsize=32)
 def decoding(steps: conversion.ToLight, peak_weight: float) -> Record:
+    transfer, root = _TRANSFERS.get(steps.transfer, _TABULATED), np.zeros(_MOST_TERMS)
+    if steps.transfer in _POLYNOMIALS:
+        if steps.reshaping:  # it finds a channel as a small difference of others, which would show the fit's error
+            transfer = _TABULATED
+        else:
+            root = _root_polynomial(steps.transfer)
     return _record(
         DECODING,
         bool(steps.reshaping),
         steps.to_signal,
-        # Reshaped video finds a channel as a small difference of others, which would show the polynomials' error.
-        _TABULATED
-        if steps.reshaping and steps.transfer in _POLYNOMIALS
-        else _TRANSFERS.get(steps.transfer, _TABULATED),
-        _root_polynomial(steps.transfer) if steps.transfer in _POLYNOMIALS else 0,
+        transfer,
+        root,
         steps.ootf_weights,
         steps.ootf_exponent,
         steps.to_bt709,

@@ -9,7 +9,7 @@
 namespace gputm::GPUTM_LEVEL {
 
 // Rows are handled in runs this long, so that every stage's buffers stay in the L1 cache.
-// On Zen 3 at 1080p, 320 and 960 are both about 3 % slower.
+// On Zen 3 at 1080p, 320 and 960 are both about 3 % slower. Four lanes get 256, since a run has at most 64 vectors.
 constexpr int kRunPx = kLanes > 4 ? 480 : 256;
 
 struct alignas(64) Run {

@@ -27,6 +27,10 @@ def assert_maps_like_oracle(backend, pictures, output=OUTPUTS["yuv420p"], look=N
     assert error.size < 1000 or np.abs(error).mean() < 0.15
 
 
+def assert_applies_like_oracle(backend, *arguments):
+    assert np.abs(codes(backend.apply(*arguments)) - codes(ORACLE.apply(*arguments))).max() <= 1
+
+
 @pytest.mark.parametrize("name", INPUTS)
 def test_every_input(backend, name):
     scene = light.coloured(60, 405, 37)
@@ -60,7 +64,7 @@ def test_random_codes_including_illegal_ones(backend, name):
 def test_strong_colours_in_constant_luminance(backend):
     source = picture(np.exp2(np.random.default_rng(0).uniform(-4, 9, (60, 500, 3))), INPUTS["yuv444p12-constant"])
     arguments = source, Metering(), UNCHANGED, Finish(), OUTPUTS["rgb24"]
-    assert np.abs(codes(backend.apply(*arguments)) - codes(ORACLE.apply(*arguments))).max() <= 1
+    assert_applies_like_oracle(backend, *arguments)
 
 
 def test_values_that_are_not_finite(backend):
@@ -93,7 +97,7 @@ def test_the_pixel_filter(backend, output, noise_codes):
 def test_every_level_from_black_to_white(backend, output):
     nits = np.append(0, np.exp2(np.linspace(-40, 9, 1499)))[None, :, None] * np.ones((2, 1, 3))
     arguments = picture(nits, INPUTS["float"]), Metering(), UNCHANGED, Finish(), OUTPUTS[output]
-    assert np.abs(codes(backend.apply(*arguments)) - codes(ORACLE.apply(*arguments))).max() <= 1
+    assert_applies_like_oracle(backend, *arguments)
 
 
 def test_a_global_curve(backend):
@@ -146,4 +150,4 @@ def test_a_grid_made_on_the_host(backend, block_px, knots, edge_sharpness):
     gains = np.random.default_rng(0).uniform(-9, -8, (3, 500 // block_px, knots))
     grid, finish = CurveGrid(gains, 1 / block_px, edge_sharpness), Finish(colour_exponent=0.6, floor_width=0.02)
     arguments = picture(light.coloured(60, 531, 70), INPUTS["float"]), Metering(), grid, finish, OUTPUTS["yuv420p"]
-    assert np.abs(codes(backend.apply(*arguments)) - codes(ORACLE.apply(*arguments))).max() <= 1
+    assert_applies_like_oracle(backend, *arguments)
